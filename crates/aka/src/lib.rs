@@ -1,0 +1,18 @@
+//! Authentication and key agreement (TS 33.102 6.3), for the card and for the network.
+#![no_std]
+
+mod challenge;
+mod identity;
+mod network;
+mod root_key;
+mod sim;
+mod soft_usim;
+mod sqn;
+
+pub use challenge::{Auts, Challenge, Res};
+pub use identity::{IdentityError, Imsi, Plmn};
+pub use network::{Credentials, Vector};
+pub use root_key::{Method, RootKey};
+pub use sim::{Agreed, Sim, SimAnswer, SimUnavailable};
+pub use soft_usim::SoftUsim;
+pub use sqn::Sqn;

@@ -1,0 +1,48 @@
+//! A USIM in software, with the SEQ array of TS 33.102 C.2.
+
+use crate::sqn::{MAX_SEQ_ADVANCE, SLOTS};
+use crate::{Agreed, Auts, Challenge, Credentials, Sim, SimAnswer, SimUnavailable, Sqn};
+
+/// A USIM in software.
+///
+/// A card remembers the SQNs that it has accepted. Whoever uses this one must store
+/// [`accepted`](Self::accepted) no later than anything derived from its answers.
+#[derive(Clone, Debug)]
+pub struct SoftUsim {
+    credentials: Credentials,
+    accepted: [Sqn; SLOTS],
+}
+
+impl SoftUsim {
+    /// A card that accepts any SEQ above that of `sqn`.
+    pub fn new(credentials: Credentials, sqn: Sqn) -> Self {
+        Self::resume(credentials, [sqn; SLOTS])
+    }
+
+    /// A card that carries on from a stored array.
+    pub fn resume(credentials: Credentials, accepted: [Sqn; SLOTS]) -> Self {
+        Self { credentials, accepted }
+    }
+
+    /// The highest SQN accepted for each of the 32 values of IND.
+    pub fn accepted(&self) -> &[Sqn; SLOTS] {
+        &self.accepted
+    }
+}
+
+impl Sim for SoftUsim {
+    fn authenticate(&mut self, challenge: &Challenge) -> Result<SimAnswer, SimUnavailable> {
+        let milenage = self.credentials.functions(&challenge.rand);
+        let Some(sqn) = challenge.verify(&milenage) else {
+            return Ok(SimAnswer::MacFailure);
+        };
+        let highest = self.accepted.into_iter().max().unwrap_or_default();
+        let slot = &mut self.accepted[sqn.ind()];
+        if sqn.seq() <= slot.seq() || sqn.seq() > highest.seq() + MAX_SEQ_ADVANCE {
+            return Ok(SimAnswer::SyncFailure(Auts::new(&milenage, highest)));
+        }
+        *slot = sqn;
+        let output = milenage.output();
+        Ok(SimAnswer::Agreed(Agreed { res: output.res.into(), ck: output.ck, ik: output.ik }))
+    }
+}

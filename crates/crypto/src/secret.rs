@@ -1,0 +1,80 @@
+//! Keys as types.
+
+use core::fmt;
+use core::marker::PhantomData;
+
+use subtle::ConstantTimeEq;
+use zeroize::Zeroize;
+
+/// `N` secret octets: wiped on drop, compared in constant time, and silent in `Debug`.
+///
+/// `Purpose` is a marker that keeps one kind of key from being passed as another.
+pub struct Secret<Purpose, const N: usize>([u8; N], PhantomData<fn() -> Purpose>);
+
+impl<Purpose, const N: usize> Secret<Purpose, N> {
+    /// Takes the octets of a secret.
+    pub const fn new(octets: [u8; N]) -> Self {
+        Self(octets, PhantomData)
+    }
+
+    /// Copies a secret of exactly `N` octets.
+    pub fn from_slice(octets: &[u8]) -> Option<Self> {
+        octets.try_into().ok().map(Self::new)
+    }
+
+    /// The octets, for an algorithm or for protected storage.
+    pub const fn expose(&self) -> &[u8; N] {
+        &self.0
+    }
+}
+
+impl<Purpose, const N: usize> Clone for Secret<Purpose, N> {
+    fn clone(&self) -> Self {
+        Self::new(self.0)
+    }
+}
+
+impl<Purpose, const N: usize> PartialEq for Secret<Purpose, N> {
+    fn eq(&self, other: &Self) -> bool {
+        constant_time_eq(&self.0, &other.0)
+    }
+}
+
+impl<Purpose, const N: usize> Eq for Secret<Purpose, N> {}
+
+impl<Purpose, const N: usize> fmt::Debug for Secret<Purpose, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<secret>")
+    }
+}
+
+impl<Purpose, const N: usize> Drop for Secret<Purpose, N> {
+    fn drop(&mut self) {
+        self.0.zeroize();
+    }
+}
+
+/// Compares in a time that depends on the lengths alone.
+pub fn constant_time_eq(a: &[u8], b: &[u8]) -> bool {
+    a.ct_eq(b).into()
+}
+
+#[cfg(test)]
+mod tests {
+    extern crate std;
+
+    use crate::K;
+
+    #[test]
+    fn debug_shows_no_octets() {
+        assert_eq!(std::format!("{:?}", K::new([0xab; 16])), "<secret>");
+    }
+
+    #[test]
+    fn only_the_exact_length_is_taken() {
+        assert_eq!(K::from_slice(&[1; 16]), Some(K::new([1; 16])));
+        assert_ne!(K::from_slice(&[2; 16]), Some(K::new([1; 16])));
+        assert_eq!(K::from_slice(&[1; 15]), None);
+        assert_eq!(K::from_slice(&[1; 17]), None);
+    }
+}
