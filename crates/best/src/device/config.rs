@@ -1,0 +1,177 @@
+//! What the application decides.
+
+use simroot_aka::{Imsi, Method, Plmn};
+use simroot_crypto::{Cipher, Integrity};
+
+use super::Refusal;
+use crate::Backoff;
+use crate::terms::Terms;
+use crate::wire::{Algorithms, Identity, Methods, SessionRequest, UeConfig};
+
+/// A device's settings. Start from [`Config::new`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Config {
+    /// The SIM's IMSI.
+    pub imsi: Imsi,
+    /// K_ASME's SN id, which must match the HSE's. A serving network here would let that network
+    /// fetch the same key and pose as the HSE.
+    pub home_network: Plmn,
+    /// The network that the device is attached to. Default: the home network.
+    pub serving_network: Plmn,
+    /// The enterprise that gets the readings. Default: the one that the SIM is assigned to.
+    pub enterprise: EnterpriseId,
+    /// Default: [`Encryption::Required`].
+    pub encryption: Encryption,
+    /// Default: [`KeyAgreement::Eps`].
+    pub key_agreement: KeyAgreement,
+    /// Resend each reading until the HSE has stored it. Default: no.
+    pub receipts: bool,
+    /// Save a pending reading with the record, so that it survives a power cut and arrives no
+    /// more than once per session. Costs up to three writes a reading. Default: no.
+    pub keep_reading: bool,
+    /// The device listens between readings, so downlinks need not wait for one. Default: no.
+    pub push: bool,
+    /// Take downlinks that arrive up to 63 counters late. Default: no.
+    pub replay_window: bool,
+    /// How many counters one write of the record reserves; a restart skips the unused ones.
+    /// Default: 128.
+    pub counter_block: u16,
+    /// Eight octets for Session Requests that are new at every start-up; each handshake adds its
+    /// counter to them. They protect a software USIM whose SQNs could be rolled back. Default: none.
+    pub nonce: Option<[u8; 8]>,
+    /// Default: [`Backoff::NB_IOT`].
+    pub backoff: Backoff,
+}
+
+/// Which of BEST's two user plane services the device wants (4.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Encryption {
+    /// Ask for the confidential service, and refuse a session without it.
+    Required,
+    /// Ask for it, but accept integrity alone.
+    Preferred,
+    /// Offer no cipher: readings are authenticated and readable.
+    Off,
+}
+
+/// Which variants of AKA the device takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum KeyAgreement {
+    /// EPS alone.
+    Eps,
+    /// Offer EPS, and accept UMTS.
+    EpsOrUmts,
+    /// UMTS alone, whose keys are not bound to a network.
+    Umts,
+}
+
+/// An enterprise's name, of up to 64 octets. The default, empty, means the SIM's own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EnterpriseId {
+    octets: [u8; 64],
+    len: u8,
+}
+
+impl Default for EnterpriseId {
+    fn default() -> Self {
+        Self { octets: [0; 64], len: 0 }
+    }
+}
+
+impl EnterpriseId {
+    /// `None` if `name` is too long.
+    pub fn new(name: &[u8]) -> Option<Self> {
+        let mut id = Self { len: name.len() as u8, ..Self::default() };
+        id.octets.get_mut(..name.len())?.copy_from_slice(name);
+        Some(id)
+    }
+
+    fn as_octets(&self) -> &[u8] {
+        self.octets.get(..self.len.into()).unwrap_or_default()
+    }
+}
+
+impl Config {
+    /// The defaults: EPS AKA, AES for encryption and integrity, and no receipts.
+    pub fn new(imsi: Imsi, home_network: Plmn) -> Self {
+        Self {
+            imsi,
+            home_network,
+            serving_network: home_network,
+            enterprise: EnterpriseId::default(),
+            encryption: Encryption::Required,
+            key_agreement: KeyAgreement::Eps,
+            receipts: false,
+            keep_reading: false,
+            push: false,
+            replay_window: false,
+            counter_block: 128,
+            nonce: None,
+            backoff: Backoff::NB_IOT,
+        }
+    }
+
+    pub(super) fn request(&self, counter: u32) -> SessionRequest<'_> {
+        let vary = |nonce| u64::from_be_bytes(nonce).wrapping_add(counter.into()).to_be_bytes();
+        SessionRequest {
+            identity: Identity::Imsi(self.imsi),
+            config: self.capabilities(),
+            to_eas: false,
+            enterprise: self.enterprise.as_octets(),
+            serving_network: Some(self.serving_network),
+            key_reference: None,
+            receipts: self.receipts,
+            nonce: self.nonce.map(vary),
+        }
+    }
+
+    fn capabilities(&self) -> UeConfig {
+        let confidential = self.encryption != Encryption::Off;
+        // 6.2.6.1.1: EEA0 is always listed, even by a device that would refuse it.
+        let algorithms = Algorithms::cipher(Cipher::Eea0)
+            .with(Algorithms::cipher(if confidential { Cipher::Eea2 } else { Cipher::Eea0 }))
+            .with(Algorithms::integrity(Integrity::Eia2));
+        let umts_only = self.key_agreement == KeyAgreement::Umts;
+        UeConfig {
+            release: UeConfig::RELEASE_17,
+            optimised_counters: true,
+            control_emsdp: true,
+            user_emsdp: true,
+            push: self.push,
+            algorithms,
+            methods: Methods::of(if umts_only { Method::Umts } else { Method::Eps }),
+            confidential,
+        }
+    }
+
+    pub(super) fn check(&self, terms: &Terms) -> Result<(), Refusal> {
+        let offer = self.capabilities();
+        let offered = offer.algorithms.contains(Algorithms::cipher(terms.suite.cipher))
+            && offer.algorithms.contains(Algorithms::integrity(terms.suite.integrity))
+            && offer.methods.contains(terms.method)
+            && (self.receipts || !terms.receipts);
+        if !offered {
+            Err(Refusal::NotOffered)
+        } else if terms.suite.cipher == Cipher::Eea0 && self.encryption == Encryption::Required {
+            Err(Refusal::Unencrypted)
+        } else if terms.method == Method::Umts && self.key_agreement == KeyAgreement::Eps {
+            Err(Refusal::Umts)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Identifies the settings that a session was asked for with.
+    pub(super) fn fingerprint(&self) -> [u8; 8] {
+        let digest = simroot_crypto::sha256(&[
+            &self.imsi.to_ef_imsi(),
+            &self.home_network.to_octets(),
+            &[self.receipts.into(), self.push.into(), (self.encryption == Encryption::Off).into()],
+            self.enterprise.as_octets(),
+        ]);
+        core::array::from_fn(|i| digest[i])
+    }
+}

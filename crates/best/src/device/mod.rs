@@ -1,0 +1,263 @@
+//! The device's end: no heap, no clock, no socket.
+//!
+//! Hand a reading to [`Device::send`], then send what [`Device::transmit`] yields until it yields
+//! nothing. Give each arriving datagram to [`Device::receive`]. Call `transmit` again after that,
+//! and at [`Device::deadline`].
+//!
+//! ```
+//! use simroot_best::device::{Config, Device, Storage, StorageFailed};
+//! use simroot_best::{MessageKind, Timestamp};
+//!
+//! struct Flash(Vec<u8>);
+//!
+//! impl Storage for Flash {
+//!     fn save(&mut self, state: &[u8], reading: &[u8]) -> Result<(), StorageFailed> {
+//!         self.0 = [state, reading].concat();
+//!         Ok(())
+//!     }
+//! }
+//!
+//! let config = Config::new("001010000000001".parse()?, "001-01".parse()?);
+//! let mut device = Device::new(config, [0; 64]);
+//! device.send(b"21.5 C")?;
+//!
+//! let (mut flash, mut datagram) = (Flash(Vec::new()), [0; 140]);
+//! let first = device.transmit(Timestamp::from_millis(0), &mut flash, &mut datagram)?.unwrap();
+//! assert_eq!((first.kind, first.len), (MessageKind::SessionRequest, 30));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod authenticator;
+mod config;
+mod event;
+mod handshake;
+mod keyring;
+mod outbox;
+mod receive;
+mod record;
+mod refresh;
+mod session;
+mod transmit;
+
+use simroot_aka::{Plmn, Sim};
+
+pub use config::{Config, Encryption, EnterpriseId, KeyAgreement};
+pub use event::{Dropped, Error, Event, Refusal, Transmit};
+pub use record::{MAX_STATE_LEN, RecordError, Storage, StorageFailed};
+
+use crate::time::Retry;
+use crate::{MAX_PAYLOAD, SessionId, Timestamp};
+use authenticator::Authenticator;
+use handshake::Handshake;
+use outbox::{Outbox, Stage};
+use session::{Phase, Session};
+
+/// A BEST device with one session. `B` holds the reading that is on its way.
+pub struct Device<B> {
+    state: State,
+    buffer: B,
+}
+
+/// Everything but the buffer, so that the protocol is compiled once whatever `B` is.
+struct State {
+    config: Config,
+    session: Option<Session>,
+    handshake: Option<Handshake>,
+    authenticator: Authenticator,
+    outbox: Outbox,
+    /// The application asked for a session although it has no reading.
+    connecting: bool,
+    /// The counter of the latest unprotected Session Request.
+    last_request: u8,
+    /// Paces the handshakes that the other end, or a forger, provokes.
+    restarts: Retry,
+    no_handshake_before: Timestamp,
+    /// The stored record is behind, so nothing may be released.
+    unsaved: bool,
+}
+
+impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
+    /// A device with no session. `buffer` is as long as its longest reading.
+    pub fn new(config: Config, buffer: B) -> Self {
+        let state = State {
+            config,
+            session: None,
+            handshake: None,
+            authenticator: Authenticator::default(),
+            outbox: Outbox::default(),
+            connecting: false,
+            last_request: 0,
+            restarts: Retry::default(),
+            no_handshake_before: Timestamp::default(),
+            unsaved: false,
+        };
+        Self { state, buffer }
+    }
+
+    /// Carries on from the record that [`Storage::save`] was last given. Octets after its end are
+    /// ignored. Call it first, and only with the latest record: an older one reuses counters. If
+    /// in doubt leave it out, which costs one handshake.
+    ///
+    /// A session made under another configuration is discarded (7.1).
+    ///
+    /// # Errors
+    /// The device is unchanged, and works as one with no session.
+    pub fn restore(&mut self, record: &[u8]) -> Result<(), RecordError> {
+        self.state.restore(record, self.buffer.as_mut())
+    }
+
+    /// Asks for a session ahead of the first reading.
+    pub fn connect(&mut self) {
+        self.state.connecting = self.session_id().is_none();
+        self.state.start_handshake_if_needed();
+    }
+
+    /// Queues a reading, and a handshake if there is no session.
+    ///
+    /// # Errors
+    /// [`Error::Busy`] while the previous reading is [`pending`](Self::pending), and
+    /// [`Error::TooLong`].
+    pub fn send(&mut self, reading: &[u8]) -> Result<(), Error> {
+        if self.state.outbox.is_pending() {
+            return Err(Error::Busy);
+        }
+        let room = self.buffer.as_mut().get_mut(..reading.len());
+        room.filter(|room| room.len() <= MAX_PAYLOAD)
+            .ok_or(Error::TooLong)?
+            .copy_from_slice(reading);
+        self.state.outbox.len = reading.len();
+        self.state.set_stage(Stage::Queued);
+        self.state.start_handshake_if_needed();
+        Ok(())
+    }
+
+    /// The reading that waits for a session or for its receipt.
+    pub fn pending(&self) -> Option<&[u8]> {
+        let outbox = &self.state.outbox;
+        outbox.is_pending().then(|| outbox.reading(self.buffer.as_ref()))
+    }
+
+    /// Gives up on the pending reading, which may or may not have arrived, and on any handshake.
+    pub fn cancel(&mut self) {
+        self.state.set_stage(Stage::Empty);
+        self.state.connecting = false;
+        self.state.handshake = None;
+    }
+
+    /// Asks the HSE for new keys (4.3.3). [`Event::KeysRefreshed`] follows, unless six requests
+    /// go unanswered.
+    ///
+    /// # Errors
+    /// [`Error::NoSession`] and [`Error::RefreshNotAllowed`].
+    pub fn refresh_keys(&mut self) -> Result<(), Error> {
+        let session = self.state.open_session().ok_or(Error::NoSession)?;
+        if !session.terms.device_may_refresh {
+            return Err(Error::RefreshNotAllowed);
+        }
+        session.refresh.get_or_insert_default();
+        Ok(())
+    }
+
+    /// Ends the session (4.3.4). [`Event::Terminated`] follows, unless four requests go
+    /// unanswered; the session is over either way.
+    ///
+    /// # Errors
+    /// [`Error::NoSession`], and [`Error::Busy`] while a reading is pending.
+    pub fn terminate(&mut self) -> Result<(), Error> {
+        if self.state.outbox.is_pending() {
+            return Err(Error::Busy);
+        }
+        self.state.open_session().ok_or(Error::NoSession)?;
+        self.cancel();
+        self.state.leave_session(Some(Phase::Closing(Retry::default())));
+        Ok(())
+    }
+
+    /// Notes a change of serving network. The HSE is told inside the session, and may keep the keys.
+    pub fn set_serving_network(&mut self, network: Plmn) {
+        if network != self.state.config.serving_network {
+            self.state.config.serving_network = network;
+            // The request's content changes, so it must not keep its counter.
+            self.state.handshake = None;
+            self.state.start_handshake_if_needed();
+        }
+    }
+
+    /// The ID of the session in which readings can be sent.
+    pub fn session_id(&self) -> Option<SessionId> {
+        self.state.session.as_ref().filter(|session| session.is_open()).map(|session| session.id)
+    }
+
+    /// When [`transmit`](Self::transmit) next has work, which may be in the past. With `None`
+    /// the device can sleep until its next reading.
+    pub fn deadline(&self) -> Option<Timestamp> {
+        self.state.deadline()
+    }
+
+    /// Writes the next datagram that is due into `out`, after saving what it depends on.
+    ///
+    /// It is always enough for `out` to have 140 octets, or 33 more than the reading if that is larger.
+    ///
+    /// # Errors
+    /// After [`Error::Storage`] or [`Error::BufferTooSmall`] the datagram is still due.
+    /// [`Error::TooLong`] drops a reading that this session's data length field cannot describe.
+    pub fn transmit(
+        &mut self,
+        now: Timestamp,
+        storage: &mut dyn Storage,
+        out: &mut [u8],
+    ) -> Result<Option<Transmit>, Error> {
+        self.state.transmit(now, self.buffer.as_ref(), storage, out)
+    }
+
+    /// Handles a datagram, which is decrypted in place.
+    ///
+    /// # Errors
+    /// [`Error::Sim`] and [`Error::Storage`]. A downlink is then lost rather than left open to replay.
+    pub fn receive<'d>(
+        &mut self,
+        now: Timestamp,
+        datagram: &'d mut [u8],
+        sim: &mut dyn Sim,
+        storage: &mut dyn Storage,
+    ) -> Result<Event<'d>, Error> {
+        let event = self.state.receive(now, datagram, sim)?;
+        self.state.start_handshake_if_needed();
+        self.state.save(self.buffer.as_ref(), storage)?;
+        Ok(event)
+    }
+}
+
+impl State {
+    fn open_session(&mut self) -> Option<&mut Session> {
+        self.session.as_mut().filter(|session| session.is_open())
+    }
+
+    fn set_stage(&mut self, stage: Stage) {
+        self.outbox.stage = stage;
+        self.unsaved |= self.config.keep_reading;
+    }
+
+    /// Closes the session. With `last_word`, its keys stay in memory for that exchange alone.
+    fn leave_session(&mut self, last_word: Option<Phase>) {
+        match (&mut self.session, last_word) {
+            (Some(session), Some(phase)) => session.close(phase),
+            _ => self.session = None,
+        }
+        self.handshake.take_if(|handshake| handshake.inside_session);
+        self.outbox.carry_over();
+        self.unsaved = true;
+    }
+
+    fn seed(&self) -> u64 {
+        u64::from_be_bytes(self.config.imsi.to_ef_imsi())
+    }
+}
+
+#[cfg(test)]
+impl<B> Device<B> {
+    /// Moves a counter on, as if everything up to `used` had been sent.
+    pub(crate) fn skip_counters(&mut self, plane: crate::wire::Plane, used: u32) {
+        *self.state.session.as_mut().unwrap().sender(plane) = session::Sender::after(used);
+    }
+}

@@ -1,0 +1,122 @@
+//! What the HSE produces: changes to store, then datagrams to send.
+
+use alloc::vec::Vec;
+use core::mem;
+use core::net::SocketAddr;
+
+use simroot_aka::Imsi;
+use zeroize::Zeroizing;
+
+use super::VectorRequest;
+use crate::{SessionId, Timestamp};
+
+/// Where a device is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Peer {
+    /// Which of the server's sockets reaches it.
+    pub link: u8,
+    /// Its address, or its NAT's.
+    pub address: SocketAddr,
+}
+
+/// A verified reading.
+#[derive(Clone, Debug)]
+pub struct Uplink {
+    /// Whose it is.
+    pub imsi: Imsi,
+    /// Whom it is for, as the [`Grant`](super::Grant) said.
+    pub enterprise: i64,
+    /// The session that carried it.
+    pub session: SessionId,
+    /// Its counter in that session.
+    pub counter: u32,
+    /// When it arrived.
+    pub received_at: Timestamp,
+    /// The reading.
+    pub payload: Vec<u8>,
+    /// Supersedes the session's [`SavedSession::progress`], so that a reading costs one append.
+    pub progress: Vec<u8>,
+}
+
+/// A session as it is stored.
+#[derive(Clone)]
+pub struct SavedSession {
+    /// Its ID.
+    pub id: SessionId,
+    /// Its keys and terms.
+    pub secret: Zeroizing<Vec<u8>>,
+    /// Its counters and address.
+    pub progress: Vec<u8>,
+}
+
+/// What must be stored, all or nothing, in the order of these fields.
+#[derive(Default)]
+pub struct Changes {
+    /// Readings, in order of arrival.
+    pub uplinks: Vec<Uplink>,
+    /// Sessions to add or replace.
+    pub saved: Vec<SavedSession>,
+    /// Sessions to delete.
+    pub ended: Vec<SessionId>,
+}
+
+/// Changes, and the datagrams that depend on them.
+#[derive(Default)]
+pub struct Batch {
+    changes: Changes,
+    datagrams: Vec<(Peer, Vec<u8>)>,
+}
+
+impl Batch {
+    /// Has `store` make the changes durable, and only then yields the datagrams.
+    ///
+    /// # Errors
+    /// What `store` returns. The HSE is then ahead of its storage: try again with this same
+    /// batch, or restore a new HSE.
+    pub fn commit<E>(
+        &mut self,
+        store: impl FnOnce(&Changes) -> Result<(), E>,
+    ) -> Result<Vec<(Peer, Vec<u8>)>, E> {
+        store(&self.changes)?;
+        Ok(mem::take(self).datagrams)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    batch: Batch,
+    changed: Vec<SessionId>,
+    pub(super) heard_from: Vec<Imsi>,
+    pub(super) vector_requests: Vec<VectorRequest>,
+    /// Counts batches.
+    pub(super) number: u64,
+}
+
+impl Outbox {
+    pub(super) fn send(&mut self, to: Peer, datagram: &[u8]) {
+        self.batch.datagrams.push((to, datagram.to_vec()));
+    }
+
+    pub(super) fn deliver(&mut self, uplink: Uplink) {
+        self.batch.changes.uplinks.push(uplink);
+    }
+
+    pub(super) fn changed(&mut self, id: SessionId) {
+        self.changed.push(id);
+    }
+
+    /// `save` gives a session's present state, or `None` if it has ended.
+    pub(super) fn take(&mut self, save: impl Fn(SessionId) -> Option<SavedSession>) -> Batch {
+        self.changed.sort_unstable();
+        self.changed.dedup();
+        for id in self.changed.drain(..) {
+            match save(id) {
+                Some(session) => self.batch.changes.saved.push(session),
+                None => self.batch.changes.ended.push(id),
+            }
+        }
+        self.heard_from.clear();
+        self.number += 1;
+        mem::take(&mut self.batch)
+    }
+}

@@ -1,0 +1,269 @@
+//! From a datagram to a verified message, and the user plane.
+
+use simroot_crypto::{Direction, constant_time_eq};
+
+use super::session::Session;
+use super::start::Request;
+use super::{Hse, Outcome, Peer, Policy, Uplink};
+use crate::protection::{Body, Verified};
+use crate::replay::Freshness;
+use crate::wire::{Control, Counter, Header, KeyId, Plane};
+use crate::{RejectReason, SessionId, Timestamp};
+
+/// A header with the longest counter and session ID, and a Reject's four octets.
+const MAX_REJECT_LEN: usize = 17;
+
+impl Hse {
+    /// Handles a datagram, which is decrypted in place.
+    pub fn receive(&mut self, now: Timestamp, from: Peer, datagram: &mut [u8]) -> Outcome {
+        let header = match Header::parse(datagram) {
+            Ok(header) => header,
+            Err(malformed) => return Outcome::Malformed(malformed),
+        };
+        let Some(key_id) = header.key_id else {
+            return self.receive_unprotected(now, from, &header, datagram);
+        };
+        let len = datagram.len();
+        let verified = match self.sessions.get_mut(&header.session) {
+            Some(session) => session.verify(now, from, &header, key_id, datagram, &self.policy),
+            None => Err(Outcome::UnknownSession),
+        };
+        let outcome = match verified {
+            Ok((verified, Freshness::Fresh)) if header.plane == Plane::User => {
+                self.receive_reading(now, from, &verified)
+            }
+            Ok((verified, Freshness::Fresh)) => self.receive_control(now, from, &verified),
+            Ok((verified, Freshness::Latest)) => self.receive_repeat(now, from, &verified),
+            Ok(_) => return Outcome::Stale,
+            Err(outcome) => {
+                if outcome.invalidates_session() {
+                    self.reject_unprotected(now, from, &header, len, RejectReason::INVALID_SESSION);
+                }
+                return outcome;
+            }
+        };
+        self.settle(now, header.session);
+        outcome
+    }
+
+    fn receive_unprotected(
+        &mut self,
+        now: Timestamp,
+        from: Peer,
+        header: &Header,
+        datagram: &[u8],
+    ) -> Outcome {
+        match Control::parse_unprotected(header, datagram) {
+            Ok(Control::SessionRequest(_)) if header.session == SessionId::NONE => {
+                let covered = datagram.get(header.uncovered_len()..).unwrap_or_default();
+                self.handle_request(now, from, &Request::new(header, covered), None)
+            }
+            Ok(Control::Reject { reason, auts }) => {
+                self.handle_refused_start(now, from, header.session, reason, auts)
+            }
+            Ok(_) => Outcome::Unexpected,
+            Err(malformed) => Outcome::Malformed(malformed),
+        }
+    }
+
+    /// Echoes `header`. Never longer than the datagram that it answers, so it amplifies nothing.
+    pub(super) fn reject_unprotected(
+        &mut self,
+        now: Timestamp,
+        to: Peer,
+        header: &Header,
+        answered_len: usize,
+        reason: RejectReason,
+    ) {
+        let mut buffer = [0; MAX_REJECT_LEN];
+        let room = &mut buffer[..answered_len.min(MAX_REJECT_LEN)];
+        if let Some(len) =
+            Control::reject(reason).write_unprotected(header.session, header.counter, room)
+            && self.rejects.take(now, to.address.ip(), self.policy.limits.rejects)
+        {
+            self.out.send(to, &buffer[..len]);
+        }
+    }
+
+    /// Takes note of a fresh, verified message: its counter, its address, and what its key proves.
+    /// Returns whether it is the newest of its plane.
+    pub(super) fn accept(&mut self, now: Timestamp, from: Peer, header: &Header) -> bool {
+        let Some(session) = self.sessions.get_mut(&header.session) else { return false };
+        let progress = &mut session.progress;
+        let is_newest = match header.plane {
+            Plane::User => progress.uplinks.accept(header.counter),
+            Plane::Control => {
+                progress.highest_control = header.counter.value();
+                true
+            }
+        };
+        if is_newest {
+            (progress.peer, progress.seen) = (from, now);
+            self.out.heard_from.push(session.imsi);
+        }
+        if session.complete_refresh(header.key_id) || header.plane == Plane::Control {
+            self.out.changed(session.id);
+        }
+        if session.candidate.is_some() {
+            self.confirm(now, header.session);
+        }
+        is_newest
+    }
+
+    fn receive_reading(&mut self, now: Timestamp, from: Peer, verified: &Verified) -> Outcome {
+        let header = &verified.header;
+        let payload = match verified.payload() {
+            Ok(payload) => payload,
+            Err(malformed) => return Outcome::Malformed(malformed),
+        };
+        let is_newest = self.accept(now, from, header);
+        let Some(session) = self.sessions.get_mut(&header.session) else {
+            return Outcome::UnknownSession;
+        };
+        if session.closing_since().is_some() {
+            session.remind(now, from, &self.policy, &mut self.out);
+            return Outcome::Closing;
+        }
+        let receipt = Control::Receipt(header.counter);
+        let receipt = session
+            .terms
+            .receipts
+            .then(|| session.send(Body::Control(&receipt), from, &mut self.out));
+        if is_newest {
+            session.progress.latest_mac = verified.mac.first_chunk().copied().unwrap_or_default();
+            session.progress.latest_receipt =
+                receipt.flatten().map_or(0, |counter| counter.value());
+            session.uplink_batch = Some(self.out.number);
+        }
+        self.out.deliver(Uplink {
+            imsi: session.imsi,
+            enterprise: session.enterprise,
+            session: session.id,
+            counter: header.counter.value(),
+            received_at: now,
+            payload: payload.to_vec(),
+            progress: session.progress.to_record(),
+        });
+        Outcome::Uplink
+    }
+
+    /// The latest message again: its answer may have been lost. Anyone can replay it, so it is
+    /// not delivered and does not move the address.
+    fn receive_repeat(&mut self, now: Timestamp, from: Peer, verified: &Verified) -> Outcome {
+        let header = &verified.header;
+        let Some(session) = self.sessions.get_mut(&header.session) else {
+            return Outcome::UnknownSession;
+        };
+        let is_closing = session.closing_since().is_some();
+        let expects_answer = match header.plane {
+            Plane::User if is_closing => session.terms.receipts,
+            Plane::User => {
+                session.progress.latest_receipt != 0
+                    && verified
+                        .mac
+                        .get(..4)
+                        .is_some_and(|mac| constant_time_eq(mac, &session.progress.latest_mac))
+            }
+            Plane::Control => {
+                session.candidate.is_none()
+                    && matches!(Control::parse(verified.body()), Ok(Control::SessionRequest(_)))
+            }
+        };
+        if !expects_answer {
+            return Outcome::Stale;
+        }
+        if !session.may_repeat(now, from, &self.policy) {
+            return Outcome::Throttled;
+        }
+        if is_closing {
+            session.remind(now, from, &self.policy, &mut self.out);
+            return Outcome::Closing;
+        }
+        if header.plane == Plane::Control {
+            return self.handle_protected_request(
+                now,
+                from,
+                &Request::new(header, verified.covered),
+            );
+        }
+        let receipt = Control::Receipt(header.counter);
+        let last_sent = session.progress.sent[Plane::Control as usize];
+        match Counter::new(last_sent).filter(|_| last_sent == session.progress.latest_receipt) {
+            Some(counter) => {
+                _ = session.send_as(counter, Body::Control(&receipt), from, &mut self.out)
+            }
+            // The device would drop the first Receipt as stale, if it got what followed.
+            None => {
+                let counter = session.send_control(&receipt, from, &mut self.out);
+                session.progress.latest_receipt = counter.map_or(0, |counter| counter.value());
+            }
+        }
+        Outcome::Repeated
+    }
+}
+
+impl Session {
+    fn verify<'d>(
+        &mut self,
+        now: Timestamp,
+        from: Peer,
+        header: &Header,
+        key_id: KeyId,
+        datagram: &'d mut [u8],
+        policy: &Policy,
+    ) -> Result<(Verified<'d>, Freshness), Outcome> {
+        let freshness = match header.plane {
+            Plane::Control => Freshness::of(header.counter, self.progress.highest_control),
+            Plane::User => self.progress.uplinks.check(header.counter, policy.replay_window),
+        };
+        let at_own_address = from == self.progress.peer;
+        // From another address, a stale counter may be that of a device whose lapsed session had
+        // this ID. Only its failing MAC tells it from a replay, and gets it the 08 that it needs.
+        match freshness {
+            Freshness::TooFar => return Err(Outcome::CounterJump),
+            Freshness::Stale if at_own_address => return Err(Outcome::Stale),
+            _ => {}
+        }
+        let verified = self.open(now, at_own_address, header, key_id, datagram, policy).map_err(
+            |failure| {
+                if at_own_address && freshness == Freshness::Latest {
+                    Outcome::Stale
+                } else {
+                    failure
+                }
+            },
+        )?;
+        if freshness == Freshness::Fresh && !self.buckets.messages.take(now, policy.limits.messages)
+        {
+            return Err(Outcome::Throttled);
+        }
+        Ok((verified, freshness))
+    }
+
+    /// Checks the MAC, unless too many have been guessed at.
+    fn open<'d>(
+        &mut self,
+        now: Timestamp,
+        at_own_address: bool,
+        header: &Header,
+        key_id: KeyId,
+        datagram: &'d mut [u8],
+        policy: &Policy,
+    ) -> Result<Verified<'d>, Outcome> {
+        let limits = &policy.limits;
+        let rate =
+            if at_own_address { limits.wrong_macs_at_own_address } else { limits.wrong_macs };
+        let keys = self.key(key_id).ok_or(Outcome::UnknownKey)?;
+        if !self.buckets.wrong_macs[usize::from(at_own_address)].has_room(now, rate) {
+            return Err(Outcome::TooManyWrongMacs);
+        }
+        self.terms.suite.open(keys, Direction::Uplink, header, datagram).ok_or_else(|| {
+            // Every wrong MAC counts against other addresses.
+            self.buckets.wrong_macs[0].take(now, limits.wrong_macs);
+            if at_own_address {
+                self.buckets.wrong_macs[1].take(now, rate);
+            }
+            Outcome::WrongMac
+        })
+    }
+}

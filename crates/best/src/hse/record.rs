@@ -1,0 +1,232 @@
+//! A session in storage: a secret part that seldom changes, and its progress.
+//!
+//! Each part begins with its format's version.
+
+use alloc::boxed::Box;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::net::{Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6};
+
+use simroot_aka::{Challenge, Imsi, Plmn, Res};
+use zeroize::Zeroizing;
+
+use super::session::{Buckets, Candidate, Progress, Refresh, Session, Task, TaskKind};
+use super::start::Request;
+use super::{Hse, Peer, SavedSession};
+use crate::octets::{Reader, Writer};
+use crate::protection::Keyset;
+use crate::replay::Window;
+use crate::terms::Terms;
+use crate::wire::{Counter, KeyId};
+use crate::{SessionId, Timestamp};
+
+const VERSION: u8 = 1;
+
+/// Why a stored session cannot be restored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum UnreadableSession {
+    /// A later release wrote it.
+    #[error("it has format {0}, which needs a newer simroot")]
+    Newer(u8),
+    /// It is not a session.
+    #[error("it is damaged")]
+    Damaged,
+}
+
+impl Hse {
+    /// Takes a stored session back, with the latest progress that was stored for it.
+    ///
+    /// # Errors
+    /// The HSE is unchanged.
+    pub fn restore(
+        &mut self,
+        now: Timestamp,
+        secret: &[u8],
+        progress: &[u8],
+    ) -> Result<(), UnreadableSession> {
+        let progress =
+            Progress::read(&mut versioned(progress)?).ok_or(UnreadableSession::Damaged)?;
+        let session = Session::read(&mut versioned(secret)?, progress)
+            .filter(|session| !self.sessions.contains_key(&session.id))
+            .ok_or(UnreadableSession::Damaged)?;
+        self.next_serial = self.next_serial.max(session.serial);
+        self.insert(now, Box::new(session));
+        Ok(())
+    }
+}
+
+fn versioned(record: &[u8]) -> Result<Reader<'_>, UnreadableSession> {
+    match record {
+        [VERSION, fields @ ..] => Ok(Reader(fields)),
+        [] | [0, ..] => Err(UnreadableSession::Damaged),
+        [newer, ..] => Err(UnreadableSession::Newer(*newer)),
+    }
+}
+
+/// Measures first, so that no reallocation leaves a copy of a key behind.
+fn record(write: impl Fn(&mut Writer)) -> Vec<u8> {
+    let mut measure = Writer::new(&mut []);
+    write(&mut measure);
+    let mut record = vec![VERSION; 1 + measure.len()];
+    write(&mut Writer::new(&mut record[1..]));
+    record
+}
+
+impl Session {
+    pub(super) fn save(&self) -> SavedSession {
+        let secret = Zeroizing::new(record(|out| self.write(out)));
+        SavedSession { id: self.id, secret, progress: self.progress.to_record() }
+    }
+
+    fn write(&self, out: &mut Writer) {
+        self.id.write(out);
+        out.u64(self.serial);
+        out.put(&self.imsi.to_ef_imsi());
+        out.put(&self.enterprise.to_be_bytes());
+        out.put(&self.enterprise_named);
+        self.terms.write(out);
+        out.u8(self.push.into());
+        out.optional(self.serving_network, |network, out| out.put(&network.to_octets()));
+        self.keys.write(out);
+        out.optional(self.spare.as_deref(), Keyset::write);
+        out.optional(self.candidate.as_deref(), Candidate::write);
+        out.optional(self.task.as_ref().map(|task| &task.kind), TaskKind::write);
+    }
+
+    fn read(input: &mut Reader, progress: Progress) -> Option<Self> {
+        Some(Self {
+            id: SessionId::read(input).ok()?,
+            serial: input.u64()?,
+            imsi: Imsi::from_ef_imsi(input.array()?)?,
+            enterprise: i64::from_be_bytes(input.array()?),
+            enterprise_named: input.array()?,
+            terms: Terms::read(input)?,
+            push: input.flag()?,
+            serving_network: input.optional(|input| Plmn::from_octets(input.array()?))?,
+            keys: Keyset::read(input)?,
+            spare: input.optional(Keyset::read)?.map(Box::new),
+            candidate: input.optional(Candidate::read)?.map(Box::new),
+            task: input.optional(TaskKind::read)?.map(Task::new),
+            progress,
+            buckets: Buckets::default(),
+            timer: None,
+            uplink_batch: None,
+        })
+    }
+}
+
+impl Candidate {
+    fn write(&self, out: &mut Writer) {
+        self.request.session.write(out);
+        out.u32(self.request.counter.value());
+        out.u32(self.request.covered.len() as u32);
+        out.put(&self.request.covered);
+        out.short(&self.start);
+        out.put(&self.rand);
+        out.short(self.xres.expose());
+    }
+
+    fn read(input: &mut Reader) -> Option<Self> {
+        let (session, counter) = (SessionId::read(input).ok()?, Counter::new(input.u32()?)?);
+        let len = input.u32()?;
+        Some(Self {
+            request: Request { session, counter, covered: input.take(len as usize)?.into() },
+            start: input.short()?.into(),
+            rand: input.array()?,
+            xres: Res::new(input.short()?)?,
+        })
+    }
+}
+
+impl TaskKind {
+    const REFRESH: u8 = 1;
+    const DELETE: u8 = 2;
+    const TERMINATE: u8 = 3;
+
+    fn write(&self, out: &mut Writer) {
+        match self {
+            Self::Refresh(refresh) => {
+                out.u8(Self::REFRESH);
+                refresh.keys.write(out);
+                out.put(&refresh.challenge.rand);
+                out.put(&refresh.challenge.autn);
+                out.short(refresh.xres.expose());
+                out.u8(refresh.keep_old.into());
+            }
+            Self::Delete(id) => out.put(&[Self::DELETE, id.value()]),
+            Self::Terminate { since } => {
+                out.u8(Self::TERMINATE);
+                out.u64(since.as_millis());
+            }
+        }
+    }
+
+    fn read(input: &mut Reader) -> Option<Self> {
+        Some(match input.u8()? {
+            Self::REFRESH => Self::Refresh(Refresh {
+                keys: Keyset::read(input)?,
+                challenge: Challenge { rand: input.array()?, autn: input.array()? },
+                xres: Res::new(input.short()?)?,
+                keep_old: input.flag()?,
+            }),
+            Self::DELETE => Self::Delete(KeyId::from_bits(input.u8()?)?),
+            Self::TERMINATE => Self::Terminate { since: Timestamp::from_millis(input.u64()?) },
+            _ => return None,
+        })
+    }
+}
+
+impl Progress {
+    pub(super) fn to_record(&self) -> Vec<u8> {
+        record(|out| {
+            self.sent.iter().for_each(|&used| out.u32(used));
+            out.u32(self.highest_control);
+            self.uplinks.write(out);
+            out.put(&self.latest_mac);
+            out.u32(self.latest_receipt);
+            self.peer.write(out);
+            out.u64(self.seen.as_millis());
+        })
+    }
+
+    fn read(input: &mut Reader) -> Option<Self> {
+        Some(Self {
+            sent: [input.u32()?, input.u32()?],
+            highest_control: input.u32()?,
+            uplinks: Window::read(input)?,
+            latest_mac: input.array()?,
+            latest_receipt: input.u32()?,
+            peer: Peer::read(input)?,
+            seen: Timestamp::from_millis(input.u64()?),
+        })
+    }
+}
+
+impl Peer {
+    fn write(&self, out: &mut Writer) {
+        out.u8(self.link);
+        out.put(&self.address.port().to_be_bytes());
+        match self.address {
+            SocketAddr::V4(address) => {
+                out.u8(4);
+                out.put(&address.ip().octets());
+            }
+            SocketAddr::V6(address) => {
+                out.u8(6);
+                out.put(&address.ip().octets());
+                out.u32(address.scope_id());
+            }
+        }
+    }
+
+    fn read(input: &mut Reader) -> Option<Self> {
+        let (link, port) = (input.u8()?, u16::from_be_bytes(input.array()?));
+        let address = match input.u8()? {
+            4 => (Ipv4Addr::from(input.array::<4>()?), port).into(),
+            6 => SocketAddrV6::new(Ipv6Addr::from(input.array::<16>()?), port, 0, input.u32()?)
+                .into(),
+            _ => return None,
+        };
+        Some(Self { link, address })
+    }
+}

@@ -1,0 +1,28 @@
+//! BEST (3GPP TS 33.163): a secure channel for a device that has nothing but its SIM.
+//!
+//! The crate does no I/O and has no clock or entropy of its own. Firmware uses [`device`], which
+//! needs no allocator. Clause numbers in comments refer to TS 33.163 v17.0.0.
+#![no_std]
+
+#[cfg(any(feature = "hse", feature = "inspect"))]
+extern crate alloc;
+#[cfg(test)]
+extern crate std;
+
+pub mod device;
+#[cfg(feature = "hse")]
+pub mod hse;
+#[cfg(feature = "inspect")]
+pub mod inspect;
+
+mod octets;
+mod protection;
+mod replay;
+mod terms;
+#[cfg(test)]
+mod tests;
+mod time;
+mod wire;
+
+pub use time::{Backoff, Timestamp};
+pub use wire::{MAX_DATAGRAM, MAX_PAYLOAD, Malformed, MessageKind, RejectReason, SessionId};

@@ -1,0 +1,183 @@
+//! Session keys (5.1.1), and protecting a message with them (6.2.4, 6.2.5).
+
+use simroot_aka::{Challenge, RootKey};
+use simroot_crypto::{Cipher, CipherKey, Direction, Integrity, IntegrityKey, Mac, Position, kdf};
+
+use crate::octets::{Reader, Writer, big_endian};
+use crate::wire::{
+    Control, Counter, Header, KeyId, MAX_DATAGRAM, MAX_PAYLOAD, Malformed, Plane, SessionId,
+};
+
+/// K_E2Menc and K_E2Mint.
+#[derive(Clone, Debug)]
+pub(crate) struct Keyset {
+    pub(crate) id: KeyId,
+    pub(crate) cipher: CipherKey,
+    pub(crate) integrity: IntegrityKey,
+}
+
+impl Keyset {
+    pub(crate) fn derive(
+        id: KeyId,
+        root: &RootKey,
+        challenge: &Challenge,
+        hse_id: Option<[u8; 4]>,
+    ) -> Self {
+        let hse_id = hse_id.as_ref().map_or(&[][..], |id| id);
+        let key = |distinguisher| {
+            kdf(root.expose(), 0x60, &[hse_id, &challenge.concealed_sqn(), &[distinguisher]])
+        };
+        Self { id, cipher: key(1).truncate(), integrity: key(2).truncate() }
+    }
+
+    pub(crate) fn write(&self, out: &mut Writer) {
+        out.u8(self.id.value());
+        out.put(self.cipher.expose());
+        out.put(self.integrity.expose());
+    }
+
+    pub(crate) fn read(input: &mut Reader) -> Option<Self> {
+        Some(Self {
+            id: KeyId::from_bits(input.u8()?)?,
+            cipher: CipherKey::from_slice(input.take(16)?)?,
+            integrity: IntegrityKey::from_slice(input.take(16)?)?,
+        })
+    }
+}
+
+/// The algorithms and field sizes of a session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Suite {
+    pub(crate) cipher: Cipher,
+    pub(crate) integrity: Integrity,
+    pub(crate) mac_len: u8,
+    /// Octets of the user plane's data length field; 0 means none.
+    pub(crate) length_size: u8,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Body<'a> {
+    Control(&'a Control<'a>),
+    User(&'a [u8]),
+}
+
+/// A message whose MAC was right. Only [`Suite::verify`] makes one.
+#[derive(Debug)]
+pub(crate) struct Verified<'a> {
+    pub(crate) header: Header,
+    /// The session ID and the body, which is what the MAC covers.
+    pub(crate) covered: &'a [u8],
+    #[cfg_attr(not(any(feature = "hse", feature = "inspect")), expect(dead_code))]
+    pub(crate) mac: &'a [u8],
+    length_size: u8,
+}
+
+impl Suite {
+    /// The same without encryption, as a session's first Start is sent.
+    #[cfg(feature = "hse")]
+    pub(crate) fn in_clear(self) -> Self {
+        Self { cipher: Cipher::Eea0, ..self }
+    }
+
+    /// The longest payload that the data length field can describe.
+    pub(crate) fn max_payload(self) -> usize {
+        if self.length_size == 1 { 255 } else { MAX_PAYLOAD }
+    }
+
+    pub(crate) fn mac(
+        self,
+        keys: &Keyset,
+        header: &Header,
+        direction: Direction,
+        covered: &[u8],
+    ) -> Mac {
+        self.integrity.mac(&keys.integrity, position(header, direction), covered)
+    }
+
+    /// Writes a protected datagram and returns its length; `None` if it does not fit.
+    pub(crate) fn seal(
+        self,
+        keys: &Keyset,
+        direction: Direction,
+        session: SessionId,
+        counter: Counter,
+        body: Body,
+        out: &mut [u8],
+    ) -> Option<usize> {
+        let plane = if matches!(body, Body::User(_)) { Plane::User } else { Plane::Control };
+        let header = Header { plane, key_id: Some(keys.id), counter, session };
+        let mut out = Writer::new(out);
+        header.write(&mut out);
+        match body {
+            Body::Control(message) => message.write(&mut out),
+            Body::User(payload) if payload.len() > self.max_payload() => return None,
+            Body::User(payload) => {
+                out.uint(payload.len() as u64, self.length_size.into());
+                out.put(payload);
+            }
+        }
+        let mac = self.mac(keys, &header, direction, out.written()?.get(header.uncovered_len()..)?);
+        out.put(mac.leading(self.mac_len.into()));
+        let datagram = out.finish().filter(|datagram| datagram.len() <= MAX_DATAGRAM)?;
+        self.cipher.apply(
+            &keys.cipher,
+            position(&header, direction),
+            datagram.get_mut(header.len()..)?,
+        );
+        Some(datagram.len())
+    }
+
+    /// Decrypts in place, then verifies.
+    pub(crate) fn open<'a>(
+        self,
+        keys: &Keyset,
+        direction: Direction,
+        header: &Header,
+        datagram: &'a mut [u8],
+    ) -> Option<Verified<'a>> {
+        self.cipher.apply(
+            &keys.cipher,
+            position(header, direction),
+            datagram.get_mut(header.len()..)?,
+        );
+        self.verify(keys, direction, header, datagram)
+    }
+
+    /// Checks the MAC of a datagram that is in the clear.
+    pub(crate) fn verify<'a>(
+        self,
+        keys: &Keyset,
+        direction: Direction,
+        header: &Header,
+        datagram: &'a [u8],
+    ) -> Option<Verified<'a>> {
+        let end =
+            datagram.len().checked_sub(self.mac_len.into()).filter(|&end| end >= header.len())?;
+        let (covered, mac) = (datagram.get(header.uncovered_len()..end)?, datagram.get(end..)?);
+        let verified = Verified { header: *header, covered, mac, length_size: self.length_size };
+        self.mac(keys, header, direction, covered).verifies(mac).then_some(verified)
+    }
+}
+
+impl<'a> Verified<'a> {
+    pub(crate) fn body(&self) -> &'a [u8] {
+        self.covered.get(self.header.session.len()..).unwrap_or_default()
+    }
+
+    pub(crate) fn payload(&self) -> Result<&'a [u8], Malformed> {
+        let (length, payload) =
+            self.body().split_at_checked(self.length_size.into()).ok_or(Malformed::DataLength)?;
+        if !length.is_empty() && big_endian(length) != payload.len() as u64 {
+            return Err(Malformed::DataLength);
+        }
+        if payload.len() > MAX_PAYLOAD { Err(Malformed::TooLong) } else { Ok(payload) }
+    }
+}
+
+pub(crate) fn position(header: &Header, direction: Direction) -> Position {
+    let bearer = match header.plane {
+        Plane::Control => 0,
+        Plane::User => 0b10101,
+    };
+    Position { count: header.counter.count(), bearer, direction }
+}

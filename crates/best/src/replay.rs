@@ -1,0 +1,67 @@
+//! Which counters a receiver still takes (6.2.3.1).
+
+use crate::octets::{Reader, Writer};
+use crate::wire::Counter;
+
+const MAX_JUMP: u32 = 1 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Freshness {
+    Fresh,
+    /// The highest counter accepted so far.
+    Latest,
+    Stale,
+    TooFar,
+}
+
+impl Freshness {
+    /// For a strict receiver, whose highest counter so far is `highest`.
+    pub(crate) fn of(counter: Counter, highest: u32) -> Self {
+        match counter.value().checked_sub(highest) {
+            None => Self::Stale,
+            Some(0) => Self::Latest,
+            Some(1..=MAX_JUMP) => Self::Fresh,
+            Some(_) => Self::TooFar,
+        }
+    }
+}
+
+/// The highest counter accepted, and the gaps among the 63 values below it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Window {
+    highest: u32,
+    /// Bit n stands for `highest - n`. Kept while strict too, so the setting can change at any time.
+    seen: u64,
+}
+
+impl Window {
+    pub(crate) fn check(self, counter: Counter, allow_reordering: bool) -> Freshness {
+        match Freshness::of(counter, self.highest) {
+            Freshness::Stale if allow_reordering && self.bit(counter) & !self.seen != 0 => {
+                Freshness::Fresh
+            }
+            freshness => freshness,
+        }
+    }
+
+    /// Returns whether `counter` is the new highest.
+    pub(crate) fn accept(&mut self, counter: Counter) -> bool {
+        let advance = counter.value().saturating_sub(self.highest);
+        self.highest += advance;
+        self.seen = self.seen.checked_shl(advance).unwrap_or(0) | self.bit(counter);
+        advance > 0
+    }
+
+    fn bit(self, counter: Counter) -> u64 {
+        1_u64.checked_shl(self.highest - counter.value()).unwrap_or(0)
+    }
+
+    pub(crate) fn write(self, out: &mut Writer) {
+        out.u32(self.highest);
+        out.u64(self.seen);
+    }
+
+    pub(crate) fn read(input: &mut Reader) -> Option<Self> {
+        Some(Self { highest: input.u32()?, seen: input.u64()? })
+    }
+}

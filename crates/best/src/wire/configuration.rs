@@ -1,0 +1,208 @@
+//! The two configuration TLVs (tables 6.2.6.1.1-3 and 6.2.6.1.2-2).
+
+use simroot_aka::Method;
+use simroot_crypto::{Cipher, Integrity};
+
+/// A set of algorithms: the three octets of flags that both TLVs lay out alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Algorithms(u32);
+
+impl Algorithms {
+    const CIPHERS: u32 = 0x7f_80_38;
+    const INTEGRITY: u32 = 0x00_7f_07;
+
+    pub(crate) fn cipher(cipher: Cipher) -> Self {
+        Self(match cipher {
+            Cipher::Eea0 => 0x04_00_00,
+            Cipher::Eea2 => 0x01_00_00,
+            _ => 0,
+        })
+    }
+
+    pub(crate) fn integrity(integrity: Integrity) -> Self {
+        Self(match integrity {
+            Integrity::Eia2 => 0x00_02_00,
+            _ => 0,
+        })
+    }
+
+    pub(crate) fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub(crate) fn contains(self, other: Self) -> bool {
+        other.0 != 0 && self.0 & other.0 == other.0
+    }
+
+    /// The cipher, if the set has exactly one and this build has it too.
+    pub(crate) fn only_cipher(self) -> Option<Cipher> {
+        Cipher::ALL.iter().copied().find(|&one| Self::cipher(one).0 == self.0 & Self::CIPHERS)
+    }
+
+    pub(crate) fn only_integrity(self) -> Option<Integrity> {
+        let chosen = self.0 & Self::INTEGRITY;
+        Integrity::ALL.iter().copied().find(|&one| Self::integrity(one).0 == chosen)
+    }
+
+    pub(crate) fn from_octets([a, b, c]: [u8; 3]) -> Self {
+        Self(u32::from_be_bytes([0, a, b, c]) & (Self::CIPHERS | Self::INTEGRITY))
+    }
+
+    pub(crate) fn to_octets(self) -> [u8; 3] {
+        let [_, octets @ ..] = self.0.to_be_bytes();
+        octets
+    }
+}
+
+/// A set of key agreement methods. UMTS has no flag: the empty set stands for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Methods(u8);
+
+impl Methods {
+    const EPS: u8 = 0x80;
+    /// GBA, 5G GBA, AKMA and proprietary.
+    #[cfg(feature = "hse")]
+    const EXTERNAL: u8 = 0x3c;
+
+    pub(crate) fn of(method: Method) -> Self {
+        Self(if method == Method::Eps { Self::EPS } else { 0 })
+    }
+
+    pub(crate) fn from_octet(octet: u8) -> Self {
+        Self(octet & 0xfc)
+    }
+
+    pub(crate) fn to_octet(self) -> u8 {
+        self.0
+    }
+
+    pub(crate) fn contains(self, method: Method) -> bool {
+        self.0 & Self::of(method).0 == Self::of(method).0
+    }
+
+    /// Whether every method in the set takes its key from outside AKA.
+    #[cfg(feature = "hse")]
+    pub(crate) fn are_external(self) -> bool {
+        self.0 != 0 && self.0 & !Self::EXTERNAL == 0
+    }
+
+    pub(crate) fn only_method(self) -> Option<Method> {
+        [Method::Umts, Method::Eps].into_iter().find(|&method| Self::of(method) == self)
+    }
+}
+
+/// TLV 02.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct UeConfig {
+    /// 0 is release 14.
+    pub(crate) release: u8,
+    pub(crate) optimised_counters: bool,
+    pub(crate) control_emsdp: bool,
+    /// Clear for the key-agreement-only service.
+    pub(crate) user_emsdp: bool,
+    pub(crate) push: bool,
+    pub(crate) algorithms: Algorithms,
+    pub(crate) methods: Methods,
+    pub(crate) confidential: bool,
+}
+
+impl UeConfig {
+    pub(crate) const RELEASE_17: u8 = 3;
+
+    pub(crate) fn parse(value: &[u8]) -> Self {
+        let o: [u8; 6] = padded(value);
+        Self {
+            release: o[0] >> 4,
+            optimised_counters: o[0] & 0x08 != 0,
+            control_emsdp: o[1] & 0x80 != 0,
+            user_emsdp: o[1] & 0x08 != 0,
+            push: o[2] & 0x80 != 0,
+            algorithms: Algorithms::from_octets([o[2], o[3], o[4]]),
+            methods: Methods::from_octet(o[5]),
+            confidential: o[5] & 0x02 != 0,
+        }
+    }
+
+    pub(crate) fn to_octets(self) -> [u8; 6] {
+        let [first, second, third] = self.algorithms.to_octets();
+        [
+            self.release << 4 | flag(self.optimised_counters, 0x08),
+            flag(self.control_emsdp, 0x80) | flag(self.user_emsdp, 0x08),
+            flag(self.push, 0x80) | first,
+            second,
+            third,
+            self.methods.to_octet() | flag(self.confidential, 0x02),
+        ]
+    }
+}
+
+/// TLV 04.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct HseConfig {
+    pub(crate) activated: bool,
+    pub(crate) control_protocol: u8,
+    pub(crate) user_protocol: u8,
+    pub(crate) algorithms: Algorithms,
+    pub(crate) ue_may_refresh: bool,
+    pub(crate) local_management: bool,
+    pub(crate) new_session: bool,
+    pub(crate) eas_keys: bool,
+    /// 4, 8, 12 or 16.
+    pub(crate) mac_len: u8,
+    pub(crate) length_size: u8,
+    pub(crate) eap_aka_prime: bool,
+    pub(crate) methods: Methods,
+    /// Octets 7 and 8 are left out.
+    pub(crate) before_release_17: bool,
+}
+
+impl HseConfig {
+    pub(crate) const EMSDP: u8 = 1;
+
+    pub(crate) fn parse(value: &[u8]) -> Self {
+        let o: [u8; 8] = padded(value);
+        Self {
+            activated: o[0] & 0x80 != 0,
+            control_protocol: o[1],
+            user_protocol: o[2],
+            algorithms: Algorithms::from_octets([o[0], o[3], o[6]]),
+            ue_may_refresh: o[4] & 0x20 != 0,
+            local_management: o[4] & 0x10 != 0,
+            new_session: o[5] & 0x80 != 0,
+            eas_keys: o[5] & 0x40 != 0,
+            mac_len: 4 * (1 + (o[5] >> 4 & 3)),
+            length_size: o[5] & 0x0f,
+            eap_aka_prime: o[6] & 0x40 != 0,
+            methods: Methods::from_octet(o[7]),
+            before_release_17: value.len() <= 6,
+        }
+    }
+
+    pub(crate) fn uses_emsdp(&self) -> bool {
+        self.control_protocol == Self::EMSDP && self.user_protocol == Self::EMSDP
+    }
+
+    pub(crate) fn to_octets(self) -> [u8; 8] {
+        let [first, second, third] = self.algorithms.to_octets();
+        let sizes = ((self.mac_len / 4).saturating_sub(1) & 3) << 4 | self.length_size & 0x0f;
+        [
+            flag(self.activated, 0x80) | first,
+            self.control_protocol,
+            self.user_protocol,
+            second,
+            flag(self.ue_may_refresh, 0x20) | flag(self.local_management, 0x10),
+            flag(self.new_session, 0x80) | flag(self.eas_keys, 0x40) | sizes,
+            flag(self.eap_aka_prime, 0x40) | third,
+            self.methods.to_octet(),
+        ]
+    }
+}
+
+pub(super) fn flag(set: bool, bit: u8) -> u8 {
+    if set { bit } else { 0 }
+}
+
+/// Missing trailing octets read as zero, and a later release's extra ones are ignored.
+fn padded<const N: usize>(value: &[u8]) -> [u8; N] {
+    core::array::from_fn(|i| value.get(i).copied().unwrap_or(0))
+}
