@@ -44,6 +44,11 @@ impl Window {
         }
     }
 
+    #[cfg(feature = "hse")]
+    pub(crate) fn is_latest(self, counter: Counter) -> bool {
+        counter.value() == self.highest
+    }
+
     /// Returns whether `counter` is the new highest.
     pub(crate) fn accept(&mut self, counter: Counter) -> bool {
         let advance = counter.value().saturating_sub(self.highest);

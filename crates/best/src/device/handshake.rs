@@ -190,6 +190,6 @@ fn answers_request(
     Control::SessionRequest(config.request(counter.value())).write(&mut out);
     let (Some(covered), Some(received)) = (out.written(), start.request_mac) else { return false };
     let header = Header::unprotected(counter, session);
-    received.len() == terms.suite.mac_len.into()
+    received.len() == usize::from(terms.suite.mac_len)
         && terms.suite.mac(keys, &header, Direction::Uplink, covered).verifies(received)
 }

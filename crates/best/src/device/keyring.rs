@@ -35,7 +35,8 @@ impl KeyRing {
         }
         let in_use = self.get(new.id).is_some();
         let free = self.older.iter_mut().find(|slot| slot.is_none() && !in_use);
-        *free.ok_or(Refusal::NoRoomForKey)? = Some(mem::replace(&mut self.current, new));
+        let free = free.ok_or(Refusal::NoRoomForKey)?;
+        *free = Some(mem::replace(&mut self.current, new));
         self.retiring = replaces;
         Ok(())
     }

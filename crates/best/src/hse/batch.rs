@@ -8,6 +8,7 @@ use simroot_aka::Imsi;
 use zeroize::Zeroizing;
 
 use super::VectorRequest;
+use super::readings::Arrival;
 use crate::{SessionId, Timestamp};
 
 /// Where a device is.
@@ -86,6 +87,7 @@ impl Batch {
 pub(super) struct Outbox {
     batch: Batch,
     changed: Vec<SessionId>,
+    pub(super) arrivals: Vec<Arrival>,
     pub(super) heard_from: Vec<Imsi>,
     pub(super) vector_requests: Vec<VectorRequest>,
     /// Counts batches.

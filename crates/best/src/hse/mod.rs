@@ -11,6 +11,7 @@ mod ids;
 mod limit;
 mod outcome;
 mod policy;
+mod readings;
 mod receive;
 mod record;
 mod refresh;
@@ -143,6 +144,7 @@ impl Hse {
         imsi: Imsi,
         payload: &[u8],
     ) -> Result<(), Unable> {
+        self.receipt_arrivals();
         let id = self.open_session(imsi).ok_or(Unable::NoSession)?.id;
         let session = self.sessions.get_mut(&id).ok_or(Unable::NoSession)?;
         let listening = session.uplink_batch == Some(self.out.number)
@@ -181,6 +183,7 @@ impl Hse {
 
     /// Everything that has resulted since the last call. Batches must be stored in order.
     pub fn take_batch(&mut self) -> Batch {
+        self.receipt_arrivals();
         self.out.take(|id| self.sessions.get(&id).map(|session| session.save()))
     }
 

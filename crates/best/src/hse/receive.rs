@@ -1,13 +1,13 @@
-//! From a datagram to a verified message, and the user plane.
+//! From a datagram to a verified message.
 
-use simroot_crypto::{Direction, constant_time_eq};
+use simroot_crypto::Direction;
 
 use super::session::Session;
 use super::start::Request;
-use super::{Hse, Outcome, Peer, Policy, Uplink};
-use crate::protection::{Body, Verified};
+use super::{Hse, Outcome, Peer, Policy};
+use crate::protection::Verified;
 use crate::replay::Freshness;
-use crate::wire::{Control, Counter, Header, KeyId, Plane};
+use crate::wire::{Control, Header, KeyId, Plane};
 use crate::{RejectReason, SessionId, Timestamp};
 
 /// A header with the longest counter and session ID, and a Reject's four octets.
@@ -110,43 +110,6 @@ impl Hse {
         is_newest
     }
 
-    fn receive_reading(&mut self, now: Timestamp, from: Peer, verified: &Verified) -> Outcome {
-        let header = &verified.header;
-        let payload = match verified.payload() {
-            Ok(payload) => payload,
-            Err(malformed) => return Outcome::Malformed(malformed),
-        };
-        let is_newest = self.accept(now, from, header);
-        let Some(session) = self.sessions.get_mut(&header.session) else {
-            return Outcome::UnknownSession;
-        };
-        if session.closing_since().is_some() {
-            session.remind(now, from, &self.policy, &mut self.out);
-            return Outcome::Closing;
-        }
-        let receipt = Control::Receipt(header.counter);
-        let receipt = session
-            .terms
-            .receipts
-            .then(|| session.send(Body::Control(&receipt), from, &mut self.out));
-        if is_newest {
-            session.progress.latest_mac = verified.mac.first_chunk().copied().unwrap_or_default();
-            session.progress.latest_receipt =
-                receipt.flatten().map_or(0, |counter| counter.value());
-            session.uplink_batch = Some(self.out.number);
-        }
-        self.out.deliver(Uplink {
-            imsi: session.imsi,
-            enterprise: session.enterprise,
-            session: session.id,
-            counter: header.counter.value(),
-            received_at: now,
-            payload: payload.to_vec(),
-            progress: session.progress.to_record(),
-        });
-        Outcome::Uplink
-    }
-
     /// The latest message again: its answer may have been lost. Anyone can replay it, so it is
     /// not delivered and does not move the address.
     fn receive_repeat(&mut self, now: Timestamp, from: Peer, verified: &Verified) -> Outcome {
@@ -157,13 +120,7 @@ impl Hse {
         let is_closing = session.closing_since().is_some();
         let expects_answer = match header.plane {
             Plane::User if is_closing => session.terms.receipts,
-            Plane::User => {
-                session.progress.latest_receipt != 0
-                    && verified
-                        .mac
-                        .get(..4)
-                        .is_some_and(|mac| constant_time_eq(mac, &session.progress.latest_mac))
-            }
+            Plane::User => session.has_receipted(verified),
             Plane::Control => {
                 session.candidate.is_none()
                     && matches!(Control::parse(verified.body()), Ok(Control::SessionRequest(_)))
@@ -186,18 +143,7 @@ impl Hse {
                 &Request::new(header, verified.covered),
             );
         }
-        let receipt = Control::Receipt(header.counter);
-        let last_sent = session.progress.sent[Plane::Control as usize];
-        match Counter::new(last_sent).filter(|_| last_sent == session.progress.latest_receipt) {
-            Some(counter) => {
-                _ = session.send_as(counter, Body::Control(&receipt), from, &mut self.out)
-            }
-            // The device would drop the first Receipt as stale, if it got what followed.
-            None => {
-                let counter = session.send_control(&receipt, from, &mut self.out);
-                session.progress.latest_receipt = counter.map_or(0, |counter| counter.value());
-            }
-        }
+        session.repeat_receipt(header.counter, from, &mut self.out);
         Outcome::Repeated
     }
 }

@@ -1,0 +1,105 @@
+//! Delivering readings, and receipting them.
+
+use alloc::vec::Vec;
+use core::mem;
+
+use simroot_crypto::constant_time_eq;
+
+use super::batch::Outbox;
+use super::session::Session;
+use super::{Hse, Outcome, Peer, Uplink};
+use crate::Timestamp;
+use crate::protection::{Body, Verified};
+use crate::wire::{Control, Counter, Plane};
+
+/// A reading whose Receipt is not yet numbered.
+pub(super) struct Arrival {
+    uplink: Uplink,
+    counter: Counter,
+    from: Peer,
+}
+
+impl Hse {
+    pub(super) fn receive_reading(
+        &mut self,
+        now: Timestamp,
+        from: Peer,
+        verified: &Verified,
+    ) -> Outcome {
+        let header = &verified.header;
+        let payload = match verified.payload() {
+            Ok(payload) => payload,
+            Err(malformed) => return Outcome::Malformed(malformed),
+        };
+        let is_newest = self.accept(now, from, header);
+        let Some(session) = self.sessions.get_mut(&header.session) else {
+            return Outcome::UnknownSession;
+        };
+        if session.closing_since().is_some() {
+            session.remind(now, from, &self.policy, &mut self.out);
+            return Outcome::Closing;
+        }
+        if is_newest {
+            session.progress.latest_mac = verified.mac.first_chunk().copied().unwrap_or_default();
+            session.progress.latest_receipt = 0;
+            session.uplink_batch = Some(self.out.number);
+        }
+        let uplink = Uplink {
+            imsi: session.imsi,
+            enterprise: session.enterprise,
+            session: session.id,
+            counter: header.counter.value(),
+            received_at: now,
+            payload: payload.to_vec(),
+            progress: Vec::new(),
+        };
+        self.out.arrivals.push(Arrival { uplink, counter: header.counter, from });
+        Outcome::Uplink
+    }
+
+    /// Moves the arrivals into the batch. A session that has ended since gets no Receipt.
+    pub(super) fn receipt_arrivals(&mut self) {
+        for Arrival { mut uplink, counter, from } in mem::take(&mut self.out.arrivals) {
+            if let Some(session) = self.sessions.get_mut(&uplink.session) {
+                if session.terms.receipts {
+                    session.send_receipt(counter, from, &mut self.out);
+                }
+                uplink.progress = session.progress.to_record();
+            }
+            self.out.deliver(uplink);
+        }
+    }
+}
+
+impl Session {
+    fn send_receipt(&mut self, reading: Counter, to: Peer, out: &mut Outbox) {
+        let receipt = self.send(Body::Control(&Control::Receipt(reading)), to, out);
+        if self.progress.uplinks.is_latest(reading) {
+            self.progress.latest_receipt = receipt.map_or(0, Counter::value);
+        }
+    }
+
+    /// Whether this is the very reading that was last receipted, not just its counter.
+    pub(super) fn has_receipted(&self, verified: &Verified) -> bool {
+        self.progress.latest_receipt != 0
+            && verified
+                .mac
+                .get(..4)
+                .is_some_and(|mac| constant_time_eq(mac, &self.progress.latest_mac))
+    }
+
+    pub(super) fn repeat_receipt(&mut self, reading: Counter, to: Peer, out: &mut Outbox) {
+        let last_sent = self.progress.sent[Plane::Control as usize];
+        match Counter::new(self.progress.latest_receipt).filter(|first| first.value() == last_sent)
+        {
+            Some(first) => {
+                _ = self.send_as(first, Body::Control(&Control::Receipt(reading)), to, out)
+            }
+            // A device that got what followed the first Receipt would drop it as stale.
+            None => {
+                out.changed(self.id);
+                self.send_receipt(reading, to, out);
+            }
+        }
+    }
+}
