@@ -61,6 +61,13 @@ pub struct Changes {
     pub ended: Vec<SessionId>,
 }
 
+impl Changes {
+    /// Whether there is nothing to store.
+    pub fn is_empty(&self) -> bool {
+        self.uplinks.is_empty() && self.saved.is_empty() && self.ended.is_empty()
+    }
+}
+
 /// Changes, and the datagrams that depend on them.
 #[derive(Default)]
 pub struct Batch {

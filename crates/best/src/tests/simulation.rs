@@ -241,10 +241,6 @@ impl World {
             self.network.restart(self.now);
         }
         self.flush_hse();
-        if self.one_in(20_000) {
-            self.note("HSE restore");
-            self.network.lose_sessions(self.now);
-        }
     }
 
     fn flush_hse(&mut self) {
@@ -313,7 +309,10 @@ impl World {
 
 fn simulate(seed: u64) {
     let mut world = World::new(seed);
-    world.run(STORM_SECONDS);
+    world.run(STORM_SECONDS / 2);
+    // As after a restore from backup.
+    world.network.lose_sessions(world.now);
+    world.run(STORM_SECONDS / 2);
     world.stormy = false;
     world.run(CALM_SECONDS);
 
@@ -360,7 +359,7 @@ fn simulate(seed: u64) {
         world.tally
     );
     assert!(world.receipted.len() > 10_000);
-    assert_eq!(world.tally.len(), 15, "the run missed a kind of event");
+    assert_eq!(world.tally.len(), 14, "the run missed a kind of event");
 }
 
 #[test]

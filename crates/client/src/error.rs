@@ -1,0 +1,48 @@
+//! Why an exchange failed.
+
+use std::io;
+use std::path::PathBuf;
+
+use simroot_best::RejectReason;
+use simroot_best::device::{self, Refusal};
+
+/// What went wrong.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The state file cannot be read or written.
+    #[error("cannot use the state file {}: {cause}", path.display())]
+    StateFile {
+        /// The file.
+        path: PathBuf,
+        /// Why.
+        cause: io::Error,
+    },
+    /// The socket failed.
+    #[error("cannot reach the HSE: {0}")]
+    Socket(io::Error),
+    /// The protocol refused the call.
+    #[error(transparent)]
+    Device(#[from] device::Error),
+    /// The exchange did not finish in time.
+    #[error(transparent)]
+    Unfinished(Trouble),
+}
+
+/// The likeliest reason why an exchange did not finish.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Trouble {
+    /// Nothing came back.
+    #[error("the HSE did not answer; check its address, and its log")]
+    Silence,
+    /// The HSE's host reported the port closed.
+    #[error("nothing listens at the HSE's address; check it, and that the server runs")]
+    Unreachable,
+    /// The HSE, or someone in its place, sent a Reject.
+    #[error("the HSE answered with Reject {0}")]
+    Rejected(RejectReason),
+    /// The device refused the HSE's answer.
+    #[error(transparent)]
+    Refused(Refusal),
+}

@@ -1,0 +1,154 @@
+//! Who is calling, and what they may reach.
+
+use axum::extract::{FromRequestParts, Path, Request, State};
+use axum::http::request::Parts;
+use axum::http::{StatusCode, header};
+use axum::middleware::Next;
+use axum::response::Response;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use serde::Deserialize;
+use simroot_crypto::{constant_time_eq, sha256};
+use simroot_store::{Enterprise, Sim};
+use zeroize::Zeroizing;
+
+use super::{Api, Problem, Result};
+
+pub(crate) fn new_token() -> std::result::Result<Zeroizing<String>, getrandom::Error> {
+    let mut octets = Zeroizing::new([0; 32]);
+    getrandom::fill(&mut *octets)?;
+    let mut token = Zeroizing::new(String::with_capacity(64));
+    token.push_str("simroot_");
+    URL_SAFE_NO_PAD.encode_string(octets.as_slice(), &mut token);
+    Ok(token)
+}
+
+#[derive(Clone)]
+pub(super) enum Caller {
+    Operator,
+    Enterprise(Enterprise),
+}
+
+/// Guards every route that it is layered on, so that none can forget to.
+pub(super) async fn authenticate(
+    State(api): State<Api>,
+    mut request: Request,
+    next: Next,
+) -> Result<Response> {
+    let refusal = || {
+        let detail = "send `Authorization: Bearer TOKEN`, with the operator's token from api.token or an enterprise's";
+        Problem::new(StatusCode::UNAUTHORIZED, detail)
+    };
+    let credentials =
+        request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
+    let (scheme, token) =
+        credentials.and_then(|value| value.split_once(' ')).ok_or_else(refusal)?;
+    if !scheme.eq_ignore_ascii_case("bearer") {
+        return Err(refusal());
+    }
+    // The look-up's timing can tell of the hash, which tells nothing of a token.
+    let hash = sha256(&[token.trim().as_bytes()]);
+    let caller = if constant_time_eq(&hash, &api.operator_token) {
+        Caller::Operator
+    } else {
+        Caller::Enterprise(
+            api.stored(move |store| store.enterprise_with_token(&hash))
+                .await?
+                .ok_or_else(refusal)?,
+        )
+    };
+    request.extensions_mut().insert(caller);
+    Ok(next.run(request).await)
+}
+
+impl Caller {
+    pub(super) fn require_operator(&self) -> Result<()> {
+        match self {
+            Self::Operator => Ok(()),
+            Self::Enterprise(_) => {
+                Err(Problem::new(StatusCode::FORBIDDEN, "only the operator's token may do this"))
+            }
+        }
+    }
+
+    fn reaches(&self, enterprise: &Enterprise) -> bool {
+        match self {
+            Self::Operator => true,
+            Self::Enterprise(own) => own.id == enterprise.id,
+        }
+    }
+
+    /// Another's enterprise looks like one that does not exist.
+    pub(super) async fn enterprise(&self, api: &Api, name: String) -> Result<Enterprise> {
+        let problem =
+            format!("there is no enterprise {name:?}; `simroot enterprise list` shows them");
+        let found = api.stored(move |store| store.enterprise(&name)).await?;
+        found
+            .filter(|enterprise| self.reaches(enterprise))
+            .ok_or_else(|| Problem::not_found(problem))
+    }
+}
+
+impl FromRequestParts<Api> for Caller {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Api) -> Result<Self> {
+        parts
+            .extensions
+            .get()
+            .cloned()
+            .ok_or_else(|| Problem::internal("a route lacks authentication"))
+    }
+}
+
+/// Proves that the operator is calling, before any body is read.
+pub(super) struct Operator;
+
+impl FromRequestParts<Api> for Operator {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
+        Caller::from_request_parts(parts, api).await?.require_operator().map(|()| Self)
+    }
+}
+
+/// What the path names, if the caller may reach it.
+pub(super) struct Own<T>(pub(super) T);
+
+impl FromRequestParts<Api> for Own<Enterprise> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Named {
+            name: String,
+        }
+        let Path(Named { name }) =
+            Path::from_request_parts(parts, api).await.map_err(Problem::invalid)?;
+        Caller::from_request_parts(parts, api).await?.enterprise(api, name).await.map(Self)
+    }
+}
+
+impl FromRequestParts<Api> for Own<Sim> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Named {
+            imsi: String,
+        }
+        let Path(Named { imsi }) =
+            Path::from_request_parts(parts, api).await.map_err(Problem::invalid)?;
+        let (imsi, caller) = (
+            imsi.parse().map_err(Problem::invalid)?,
+            Caller::from_request_parts(parts, api).await?,
+        );
+        let sim = api
+            .stored(move |store| store.sim(imsi))
+            .await?
+            .filter(|sim| caller.reaches(&sim.enterprise));
+        sim.map(Self).ok_or_else(|| {
+            Problem::not_found(format!("there is no SIM {imsi}; `simroot sim list` shows them"))
+        })
+    }
+}

@@ -1,0 +1,103 @@
+//! Queueing downlinks, and following them.
+
+use std::time::Duration;
+
+use axum::Json;
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::{Deserialize, Serialize};
+use simroot_best::MAX_PAYLOAD;
+use simroot_store::{Downlink, Page, Sim};
+
+use super::auth::Own;
+use super::paging::{Listing, Paging, listing, page};
+use super::{Api, Problem, Result};
+use crate::clock::{self, rfc3339};
+
+const MAX_QUEUED: u32 = 64;
+const DEFAULT_EXPIRY_SECONDS: u64 = 86_400;
+const MAX_EXPIRY_SECONDS: u64 = 365 * 86_400;
+
+#[derive(Serialize)]
+pub(super) struct DownlinkView {
+    id: i64,
+    imsi: String,
+    payload: String,
+    status: &'static str,
+    queued_at: String,
+    expires_at: String,
+    sent_at: Option<String>,
+}
+
+impl From<Downlink> for DownlinkView {
+    fn from(downlink: Downlink) -> Self {
+        Self {
+            id: downlink.id,
+            imsi: downlink.imsi.to_string(),
+            payload: STANDARD.encode(downlink.payload),
+            status: downlink.status.name(),
+            queued_at: rfc3339(downlink.queued_at),
+            expires_at: rfc3339(downlink.expires_at),
+            sent_at: downlink.sent_at.map(rfc3339),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NewDownlink {
+    payload: String,
+    /// In seconds.
+    expires_in: Option<u64>,
+}
+
+pub(super) async fn queue(
+    State(api): State<Api>,
+    Own(sim): Own<Sim>,
+    Json(new): Json<NewDownlink>,
+) -> Result<(StatusCode, Json<DownlinkView>)> {
+    let payload = STANDARD
+        .decode(new.payload)
+        .map_err(|_| Problem::invalid("give the payload in base64, with its padding"))?;
+    if payload.len() > MAX_PAYLOAD {
+        return Err(Problem::invalid(format!(
+            "the payload has {} octets; split it into parts of at most {MAX_PAYLOAD}",
+            payload.len()
+        )));
+    }
+    let seconds @ 1..=MAX_EXPIRY_SECONDS = new.expires_in.unwrap_or(DEFAULT_EXPIRY_SECONDS) else {
+        return Err(Problem::invalid("give an expiry from 1 second to 365 days"));
+    };
+    let now = clock::now();
+    let expires_at = now.after(Duration::from_secs(seconds));
+    let downlink = api
+        .stored(move |store| store.queue_downlink(&sim, &payload, now, expires_at, MAX_QUEUED))
+        .await?;
+    api.hse.downlink_queued(downlink.imsi).await;
+    Ok((StatusCode::CREATED, Json(downlink.into())))
+}
+
+pub(super) async fn list(
+    State(api): State<Api>,
+    Own(sim): Own<Sim>,
+    Query(paging): Query<Paging<i64>>,
+) -> Result<Json<Listing<DownlinkView, i64>>> {
+    let page = page(paging.after, paging.limit)?;
+    let downlinks = api.stored(move |store| store.downlinks(&sim, clock::now(), page)).await?;
+    Ok(listing(downlinks, page.limit, |downlink| downlink.id))
+}
+
+pub(super) async fn show(
+    State(api): State<Api>,
+    Own(sim): Own<Sim>,
+    Path((_, id)): Path<(String, i64)>,
+) -> Result<Json<DownlinkView>> {
+    let page = Page { after: Some(id.saturating_sub(1)), limit: 1 };
+    let found = api.stored(move |store| store.downlinks(&sim, clock::now(), page)).await?.pop();
+    let found = found.filter(|downlink| downlink.id == id).map(|downlink| Json(downlink.into()));
+    found.ok_or_else(|| {
+        Problem::not_found(format!("the SIM has no downlink {id}, or it is past its retention"))
+    })
+}

@@ -1,0 +1,110 @@
+//! Errors, as RFC 9457 problem details.
+
+use std::fmt::Display;
+
+use axum::body::to_bytes;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+use simroot_best::hse::Unable;
+use simroot_store::Error as StoreError;
+
+use crate::hse::Stalled;
+
+const MEDIA_TYPE: HeaderValue = HeaderValue::from_static("application/problem+json");
+const MAX_DETAIL_LEN: usize = 64 << 10;
+
+pub(super) type Result<T> = std::result::Result<T, Problem>;
+
+pub(crate) struct Problem(StatusCode, String);
+
+impl Problem {
+    pub(super) fn new(status: StatusCode, detail: impl Display) -> Self {
+        Self(status, detail.to_string())
+    }
+
+    pub(super) fn invalid(detail: impl Display) -> Self {
+        Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
+    }
+
+    pub(super) fn not_found(detail: impl Display) -> Self {
+        Self::new(StatusCode::NOT_FOUND, detail)
+    }
+
+    /// The cause goes to the log alone.
+    pub(super) fn internal(cause: impl Display) -> Self {
+        tracing::error!("a request failed: {cause}");
+        Self::new(
+            StatusCode::SERVICE_UNAVAILABLE,
+            "the server failed, and changed nothing; its log has the cause",
+        )
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let Self(status, detail) = self;
+        let body = json!({ "title": status.canonical_reason(), "status": status.as_u16(), "detail": detail });
+        let mut response =
+            (status, [(header::CONTENT_TYPE, MEDIA_TYPE)], body.to_string()).into_response();
+        if status == StatusCode::UNAUTHORIZED {
+            response
+                .headers_mut()
+                .insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}
+
+impl From<StoreError> for Problem {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::EnterpriseExists | StoreError::SimDiffers { .. } => {
+                Self::new(StatusCode::CONFLICT, error)
+            }
+            StoreError::QueueFull(_) => Self::new(StatusCode::TOO_MANY_REQUESTS, error),
+            _ => Self::internal(error),
+        }
+    }
+}
+
+impl From<Stalled> for Problem {
+    fn from(error: Stalled) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, error)
+    }
+}
+
+impl From<Unable> for Problem {
+    fn from(error: Unable) -> Self {
+        let status = match error {
+            Unable::NoSession => StatusCode::NOT_FOUND,
+            Unable::Throttled => StatusCode::TOO_MANY_REQUESTS,
+            _ => StatusCode::CONFLICT,
+        };
+        Self::new(status, error)
+    }
+}
+
+/// Gives the router's and the extractors' own errors the same form as ours.
+pub(super) async fn for_every_error(response: Response) -> Response {
+    let status = response.status();
+    if !status.is_client_error()
+        || response.headers().get(header::CONTENT_TYPE) == Some(&MEDIA_TYPE)
+    {
+        return response;
+    }
+    let detail = match status {
+        StatusCode::NOT_FOUND => "there is no such route; the API's routes begin with /v1/".into(),
+        StatusCode::METHOD_NOT_ALLOWED => {
+            "the route does not have this method; see the Allow header".into()
+        }
+        StatusCode::PAYLOAD_TOO_LARGE => {
+            "the body is too large: JSON may have 16 KiB, and a SIM file 32 MiB".into()
+        }
+        _ => {
+            let body = to_bytes(response.into_body(), MAX_DETAIL_LEN).await.unwrap_or_default();
+            String::from_utf8_lossy(&body).into_owned()
+        }
+    };
+    Problem(status, detail).into_response()
+}

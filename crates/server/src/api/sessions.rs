@@ -1,0 +1,78 @@
+//! A SIM's session: looking at it, changing its keys, and ending it.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use simroot_best::hse::{KeyAction, Unable};
+use simroot_store::Sim;
+
+use super::auth::Own;
+use super::{Api, Result};
+use crate::clock::rfc3339;
+
+#[derive(Serialize)]
+pub(super) struct SessionView {
+    id: String,
+    key_agreement: &'static str,
+    cipher: &'static str,
+    integrity: &'static str,
+    key_id: u8,
+    refreshing: bool,
+    receipts: bool,
+    push: bool,
+    serving_network: Option<String>,
+    address: String,
+    last_seen: String,
+}
+
+pub(super) async fn show(State(api): State<Api>, Own(sim): Own<Sim>) -> Result<Json<SessionView>> {
+    let session =
+        api.hse.call(move |hse, _| hse.session(sim.imsi)).await?.ok_or(Unable::NoSession)?;
+    Ok(Json(SessionView {
+        id: session.id.to_string(),
+        key_agreement: session.method.name(),
+        cipher: session.cipher.name(),
+        integrity: session.integrity.name(),
+        key_id: session.key_id,
+        refreshing: session.refreshing,
+        receipts: session.receipts,
+        push: session.push,
+        serving_network: session.serving_network.map(|network| network.to_string()),
+        address: session.peer.address.to_string(),
+        last_seen: rfc3339(session.last_seen),
+    }))
+}
+
+pub(super) async fn end(State(api): State<Api>, Own(sim): Own<Sim>) -> Result<StatusCode> {
+    let was_open = api.hse.call(move |hse, now| hse.terminate(now, sim.imsi)).await?;
+    if was_open { Ok(StatusCode::NO_CONTENT) } else { Err(Unable::NoSession.into()) }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct KeyChange {
+    action: Action,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Action {
+    Update,
+    Add,
+    Delete,
+}
+
+pub(super) async fn change_keys(
+    State(api): State<Api>,
+    Own(sim): Own<Sim>,
+    Json(change): Json<KeyChange>,
+) -> Result<StatusCode> {
+    let action = match change.action {
+        Action::Update => KeyAction::Update,
+        Action::Add => KeyAction::Add,
+        Action::Delete => KeyAction::Delete,
+    };
+    api.hse.call(move |hse, now| hse.change_keys(now, sim.imsi, action)).await??;
+    Ok(StatusCode::ACCEPTED)
+}

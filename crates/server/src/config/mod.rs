@@ -1,0 +1,98 @@
+//! The configuration file. Every key is optional, and an unknown one is an error.
+
+mod hse;
+mod values;
+
+use std::fs::File;
+use std::io::Read;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde::Deserialize;
+use simroot_aka::Plmn;
+
+use hse::HseSection;
+use values::{Span, Text, Within};
+
+const MAX_FILE_LEN: u64 = 1 << 20;
+
+/// The server's settings.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    home_network: Option<Text<Plmn>>,
+    pub(crate) api: ApiSection,
+    pub(crate) hse: HseSection,
+    pub(crate) auc: AucSection,
+    pub(crate) retention: RetentionSection,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ApiSection {
+    pub(crate) listen: SocketAddr,
+}
+
+impl Default for ApiSection {
+    fn default() -> Self {
+        Self { listen: (Ipv4Addr::LOCALHOST, 7164).into() }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct AucSection {
+    pub(crate) ind: Within<0, 31>,
+}
+
+impl Default for AucSection {
+    fn default() -> Self {
+        // HSSs count their INDs up from 0, so the last is the least likely to be shared.
+        Self { ind: Within(31) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct RetentionSection {
+    pub(crate) uplinks: Span,
+    pub(crate) downlinks: Span,
+}
+
+impl Default for RetentionSection {
+    fn default() -> Self {
+        let week = Span(Duration::from_secs(7 * 86_400));
+        Self { uplinks: week, downlinks: week }
+    }
+}
+
+impl Config {
+    /// Reads a TOML file.
+    pub fn load(path: &Path) -> Result<Self> {
+        let mut file = Vec::new();
+        File::open(path)
+            .and_then(|opened| opened.take(MAX_FILE_LEN + 1).read_to_end(&mut file))
+            .with_context(|| format!("cannot read the configuration {}", path.display()))?;
+        ensure!(
+            file.len() as u64 <= MAX_FILE_LEN,
+            "{} is over 1 MiB; name the configuration file",
+            path.display()
+        );
+        let text = simroot_simfile::decode_text(&file);
+        toml::from_str(&text).map_err(|error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            anyhow!(
+                "{}, line {}: {}",
+                path.display(),
+                before.matches('\n').count() + 1,
+                error.message()
+            )
+        })
+    }
+
+    pub(crate) fn home_network(&self) -> Plmn {
+        self.home_network.map_or(Plmn::TEST, |network| network.0)
+    }
+}

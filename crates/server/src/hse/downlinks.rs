@@ -1,0 +1,63 @@
+//! Hands queued downlinks to devices that are listening.
+
+use std::collections::HashSet;
+
+use simroot_aka::Imsi;
+use simroot_best::Timestamp;
+use simroot_best::hse::{Hse, Unable};
+use simroot_store::{DownlinkStatus, Result, Store};
+
+pub(super) struct Downlinks {
+    /// Spares every other device's reading a look at the queue.
+    waiting: HashSet<Imsi>,
+    newly_queued: Vec<Imsi>,
+}
+
+impl Downlinks {
+    pub(super) fn load(store: &dyn Store, now: Timestamp) -> Result<Self> {
+        let newly_queued = store.sims_with_downlinks(now)?;
+        Ok(Self { waiting: newly_queued.iter().copied().collect(), newly_queued })
+    }
+
+    pub(super) fn queued(&mut self, imsi: Imsi) {
+        self.waiting.insert(imsi);
+        self.newly_queued.push(imsi);
+    }
+
+    /// Adds what can be sent to the HSE's batch, and returns the statuses to store with it.
+    pub(super) fn dispatch(
+        &mut self,
+        hse: &mut Hse,
+        store: &dyn Store,
+        now: Timestamp,
+    ) -> Vec<(i64, DownlinkStatus)> {
+        let heard = hse.heard_from().iter().copied();
+        let due: HashSet<_> = heard
+            .chain(self.newly_queued.drain(..))
+            .filter(|imsi| self.waiting.contains(imsi))
+            .collect();
+        let mut statuses = Vec::new();
+        for imsi in due {
+            let queued = match store.queued_downlinks(imsi, now) {
+                Ok(queued) => queued,
+                Err(error) => {
+                    tracing::error!(%imsi, "cannot read the SIM's downlinks, which stay queued: {error}");
+                    continue;
+                }
+            };
+            let all_gone = queued.iter().all(|downlink| {
+                let status = match hse.send_downlink(now, imsi, &downlink.payload) {
+                    Ok(()) => DownlinkStatus::Sent,
+                    Err(Unable::TooLong) => DownlinkStatus::TooLong,
+                    Err(_) => return false,
+                };
+                statuses.push((downlink.id, status));
+                true
+            });
+            if all_gone {
+                self.waiting.remove(&imsi);
+            }
+        }
+        statuses
+    }
+}

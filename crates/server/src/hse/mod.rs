@@ -1,0 +1,121 @@
+//! The HSE on real sockets and a real store.
+
+mod downlinks;
+mod engine;
+mod sockets;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use simroot_aka::Imsi;
+use simroot_best::Timestamp;
+use simroot_best::hse::{Denial, Grant, Hse, Peer, Policy, Ticket};
+use simroot_store::Store;
+use tokio::runtime::Handle as Runtime;
+use tokio::sync::{mpsc, oneshot, watch};
+
+use crate::vectors::Vectors;
+use engine::Engine;
+pub(crate) use sockets::Sockets;
+
+/// Datagrams beyond this wait in the kernel's buffer, and beyond that are dropped.
+const QUEUE_LEN: usize = 8192;
+
+const CALL_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Runs on the HSE's thread, and returns what is to run once its effects are stored.
+type Call = Box<dyn FnOnce(&mut Hse, Timestamp) -> AfterCommit + Send>;
+type AfterCommit = Box<dyn FnOnce() + Send>;
+
+enum Input {
+    Datagram(Peer, Vec<u8>),
+    Vector(Ticket, Result<Grant, Denial>),
+    Call(Call),
+    DownlinkQueued(Imsi),
+    Revoked,
+    Stop,
+}
+
+/// The HSE cannot store, and so cannot act.
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "the server cannot write to its database; see its log, and check whether the request took effect"
+)]
+pub(crate) struct Stalled;
+
+/// How the rest of the server reaches the HSE.
+#[derive(Clone)]
+pub(crate) struct HseHandle {
+    inputs: mpsc::Sender<Input>,
+    stalled: Arc<AtomicBool>,
+    uplinks: watch::Sender<()>,
+}
+
+/// Starts the HSE with its stored sessions. `alive` is dropped when its thread ends.
+pub(crate) fn start(
+    policy: Policy,
+    store: Arc<dyn Store>,
+    vectors: Vectors,
+    sockets: Sockets,
+    runtime: &Runtime,
+    alive: oneshot::Sender<()>,
+) -> Result<(HseHandle, Vec<JoinHandle<()>>)> {
+    let (inputs, queue) = mpsc::channel(QUEUE_LEN);
+    let handle = HseHandle { inputs, stalled: Arc::default(), uplinks: watch::Sender::new(()) };
+    let mut threads = sockets.start_readers(&handle.inputs)?;
+    let engine = Engine::restore(policy, store, vectors, sockets, handle.clone(), runtime.clone());
+    let engine =
+        engine.context("cannot restore the sessions; `simroot serve --restored` discards them")?;
+    threads.push(thread::Builder::new().name("hse".into()).spawn(move || {
+        let _alive = alive;
+        engine.run(queue);
+    })?);
+    Ok((handle, threads))
+}
+
+impl HseHandle {
+    /// Runs `work` on the HSE, and returns its result once what it did is stored.
+    pub(crate) async fn call<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Hse, Timestamp) -> T + Send + 'static,
+    ) -> Result<T, Stalled> {
+        let (reply, result) = oneshot::channel();
+        self.send(Input::Call(Box::new(|hse, now| {
+            let result = work(hse, now);
+            Box::new(|| _ = reply.send(result))
+        })))
+        .await;
+        tokio::time::timeout(CALL_TIMEOUT, result).await.map_err(|_| Stalled)?.map_err(|_| Stalled)
+    }
+
+    pub(crate) async fn downlink_queued(&self, imsi: Imsi) {
+        self.send(Input::DownlinkQueued(imsi)).await;
+    }
+
+    /// Returns once the sessions of every revoked SIM have ended.
+    pub(crate) async fn apply_revocations(&self) -> Result<(), Stalled> {
+        self.send(Input::Revoked).await;
+        self.call(|_, _| ()).await
+    }
+
+    pub(crate) async fn stop(&self) {
+        self.send(Input::Stop).await;
+    }
+
+    pub(crate) fn is_stalled(&self) -> bool {
+        self.stalled.load(Ordering::Relaxed)
+    }
+
+    /// Changes whenever uplinks have been stored.
+    pub(crate) fn watch_uplinks(&self) -> watch::Receiver<()> {
+        self.uplinks.subscribe()
+    }
+
+    async fn send(&self, input: Input) {
+        // Fails only once the HSE has stopped, and the server with it.
+        let _ = self.inputs.send(input).await;
+    }
+}

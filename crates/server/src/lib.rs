@@ -1,0 +1,15 @@
+//! simroot's network side.
+
+mod api;
+mod auc;
+mod clock;
+mod config;
+mod data_dir;
+mod housekeeping;
+mod hse;
+mod server;
+mod vectors;
+
+pub use config::Config;
+pub use data_dir::{Endpoints, local_server};
+pub use server::{Options, Server};

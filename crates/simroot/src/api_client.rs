@@ -1,0 +1,147 @@
+//! A client of the HTTP API.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use serde_json::Value;
+use ureq::Agent;
+use ureq::http::{Request, header};
+use zeroize::Zeroizing;
+
+use crate::arguments::{Globals, read_file};
+
+/// Long enough for the largest import, and for the longest wait for uplinks.
+const TIMEOUT: Duration = Duration::from_secs(300);
+const MAX_TOKEN_FILE_LEN: usize = 4096;
+
+pub(crate) struct ApiClient {
+    agent: Agent,
+    base: String,
+    token: Zeroizing<String>,
+}
+
+impl ApiClient {
+    pub(crate) fn new(base: &str, token: &str) -> Self {
+        // Neither a proxy from the environment nor a redirect may see the token.
+        let config = Agent::config_builder()
+            .proxy(None)
+            .max_redirects(0)
+            .http_status_as_error(false)
+            .timeout_connect(Some(Duration::from_secs(10)))
+            .timeout_global(Some(TIMEOUT));
+        Self {
+            agent: config.build().into(),
+            base: base.trim_end_matches('/').into(),
+            token: Zeroizing::new(token.trim().into()),
+        }
+    }
+
+    /// The operator's client for the server that runs in `data`.
+    pub(crate) fn local(data: &Path) -> Result<Self> {
+        let (endpoints, token) = simroot_server::local_server(data)?;
+        Ok(Self::new(&endpoints.api, &token))
+    }
+
+    pub(crate) fn from_options(globals: &Globals) -> Result<Self> {
+        let token = match &globals.token_file {
+            Some(path) => Some(simroot_simfile::decode_text(&read_file(path, MAX_TOKEN_FILE_LEN)?)),
+            None => std::env::var("SIMROOT_TOKEN").ok().map(Zeroizing::new),
+        };
+        match (&globals.server, token) {
+            (Some(url), token) => {
+                ensure!(
+                    url.starts_with("http://"),
+                    "--server must be a URL such as http://127.0.0.1:7164"
+                );
+                Ok(Self::new(
+                    url,
+                    &token.context(
+                        "--server needs a token; set SIMROOT_TOKEN, or pass --token-file",
+                    )?,
+                ))
+            }
+            (None, Some(token)) => Ok(Self::new(&Self::local(&globals.data)?.base, &token)),
+            (None, None) => Self::local(&globals.data),
+        }
+    }
+
+    pub(crate) fn get(&self, path: &str) -> Result<Value> {
+        self.send("GET", path, None)
+    }
+
+    pub(crate) fn json(&self, method: &str, path: &str, body: &Value) -> Result<Value> {
+        self.send(method, path, Some(("application/json", body.to_string().as_bytes())))
+    }
+
+    /// `body` is a media type and its content. An empty answer is `Null`.
+    pub(crate) fn send(
+        &self,
+        method: &str,
+        path: &str,
+        body: Option<(&str, &[u8])>,
+    ) -> Result<Value> {
+        let request = Request::builder()
+            .method(method)
+            .uri(format!("{}/v1{path}", self.base))
+            .header(header::AUTHORIZATION, format!("Bearer {}", *self.token));
+        let malformed = "the server's URL or the token has characters that HTTP does not allow";
+        let response = match body {
+            Some((media_type, content)) => self.agent.run(
+                request
+                    .header(header::CONTENT_TYPE, media_type)
+                    .body(content)
+                    .context(malformed)?,
+            ),
+            None => self.agent.run(request.body(()).context(malformed)?),
+        };
+        let unreachable =
+            || format!("no answer from {}; check that the server runs there", self.base);
+        let mut response = response.with_context(unreachable)?;
+        let answer = response.body_mut().read_to_vec().with_context(unreachable)?;
+        let answer =
+            if answer.is_empty() { Ok(Value::Null) } else { serde_json::from_slice(&answer) };
+        let answer =
+            answer.with_context(|| format!("{} is not simroot's API; check the URL", self.base))?;
+        if !response.status().is_success() {
+            let detail =
+                answer["detail"].as_str().map_or(response.status().to_string(), str::to_owned);
+            bail!("{}", detail.replace(char::is_control, " "));
+        }
+        Ok(answer)
+    }
+
+    /// Calls `each` for the items of every page. `path` ends in `?` or `&`.
+    pub(crate) fn for_each(
+        &self,
+        path: &str,
+        mut each: impl FnMut(&Value) -> Result<()>,
+    ) -> Result<()> {
+        let mut after = String::new();
+        loop {
+            let page = self.get(&format!("{path}limit=1000{after}"))?;
+            items(&page).iter().try_for_each(&mut each)?;
+            after = match &page["next"] {
+                Value::Null => return Ok(()),
+                Value::String(key) => format!("&after={}", escape(key)),
+                key => format!("&after={key}"),
+            };
+        }
+    }
+}
+
+pub(crate) fn items(page: &Value) -> &[Value] {
+    page["items"].as_array().map_or(&[], Vec::as_slice)
+}
+
+/// Keeps a user's text one path segment, or one query value.
+pub(crate) fn escape(text: &str) -> String {
+    let escaped = |octet: u8| {
+        if octet.is_ascii_alphanumeric() {
+            char::from(octet).into()
+        } else {
+            format!("%{octet:02X}")
+        }
+    };
+    text.bytes().map(escaped).collect()
+}

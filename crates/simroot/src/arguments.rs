@@ -1,0 +1,88 @@
+//! Options and value formats that several commands share.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use clap::Args;
+use zeroize::Zeroizing;
+
+#[derive(Args)]
+#[command(next_help_heading = "Common options")]
+pub(crate) struct Globals {
+    /// The server's data folder
+    #[arg(
+        long,
+        global = true,
+        value_name = "DIR",
+        env = "SIMROOT_DATA",
+        default_value = "simroot-data"
+    )]
+    pub(crate) data: PathBuf,
+    /// Manage the server at this URL, with the token in SIMROOT_TOKEN or --token-file
+    #[arg(long, global = true, value_name = "URL", env = "SIMROOT_SERVER")]
+    pub(crate) server: Option<String>,
+    /// A file that holds the API token
+    #[arg(long, global = true, value_name = "FILE")]
+    pub(crate) token_file: Option<PathBuf>,
+    /// Print one JSON object per line
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+pub(crate) struct Payload {
+    /// The payload, as text
+    #[arg(long, allow_hyphen_values = true)]
+    text: Option<String>,
+    /// The payload, in hex
+    #[arg(long)]
+    hex: Option<String>,
+}
+
+impl Payload {
+    pub(crate) fn octets(self) -> Result<Vec<u8>> {
+        match self.hex {
+            Some(digits) => Ok(hex_octets("--hex", &digits)?.to_vec()),
+            None => Ok(self.text.unwrap_or_default().into_bytes()),
+        }
+    }
+}
+
+/// Hex as it is pasted from dumps. The error does not quote it, since it may be a key.
+pub(crate) fn hex_octets(what: &str, text: &str) -> Result<Zeroizing<Vec<u8>>> {
+    let text = text.trim().trim_start_matches("0x");
+    let digits = Zeroizing::new(text.replace(|c: char| c.is_whitespace() || c == ':', ""));
+    let octets = hex::decode(&*digits)
+        .ok()
+        .with_context(|| format!("{what} must be an even number of hex digits"));
+    octets.map(Zeroizing::new)
+}
+
+/// Seconds, or a time with its unit.
+pub(crate) fn duration(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds
+        .or_else(|| humantime::parse_duration(text).ok())
+        .ok_or("give seconds, or a time such as 500ms or 2h")
+}
+
+/// Reads a file that may hold secrets.
+pub(crate) fn read_file(path: &Path, max_len: usize) -> Result<Zeroizing<Vec<u8>>> {
+    let mut octets = Zeroizing::new(Vec::new());
+    let mut read = || {
+        let file = File::open(path)?;
+        octets.reserve(usize::try_from(file.metadata()?.len()).unwrap_or(max_len).min(max_len) + 1);
+        file.take(max_len as u64 + 1).read_to_end(&mut octets)
+    };
+    read().with_context(|| format!("cannot read {}", path.display()))?;
+    ensure!(
+        octets.len() <= max_len,
+        "{} is over the limit of {max_len} octets; split it, or name another",
+        path.display()
+    );
+    Ok(octets)
+}

@@ -1,0 +1,65 @@
+//! `simroot device`.
+
+mod options;
+mod trace;
+
+use anyhow::Result;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use clap::Subcommand;
+use serde_json::json;
+use simroot_best::device::Event;
+use simroot_client::{Error, Report};
+
+use crate::arguments::{Globals, Payload};
+use crate::output;
+use options::Options;
+pub(crate) use trace::Trace;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Send a reading, shaking hands first if need be, and print any downlinks
+    Send {
+        #[command(flatten)]
+        options: Options,
+        #[command(flatten)]
+        payload: Payload,
+    },
+    /// Agree new keys in the saved session
+    Refresh(Options),
+    /// End the saved session
+    End(Options),
+}
+
+pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
+    // A closed output must not cut an exchange short.
+    let mut printed = Ok(());
+    let mut print = |report: Report| {
+        let trace = Trace::of(&report);
+        let mut value = json!({
+            "direction": if trace.is_uplink { "up" } else { "down" },
+            "length": trace.datagram.len(),
+            "hex": hex::encode(&trace.datagram),
+            "meaning": trace.meaning,
+        });
+        if let Report::Received { event: Event::Downlink(payload), .. } = report {
+            value["payload"] = STANDARD.encode(payload).into();
+        }
+        if printed.is_ok() {
+            printed = globals.print(&value, trace);
+        }
+    };
+    match command {
+        Command::Send { options, payload } => {
+            let reading = payload.octets()?;
+            options.open()?.send(&reading, &mut print).inspect_err(|error| {
+                if options.receipts && matches!(error, Error::Unfinished(_)) {
+                    output::warn("a reading waits in the state file for its receipt; run the same command again to retry");
+                }
+            })?;
+        }
+        Command::Refresh(options) => options.open()?.refresh_keys(&mut print)?,
+        Command::End(options) => options.open()?.terminate(&mut print)?,
+    }
+    printed
+}

@@ -1,0 +1,93 @@
+//! The commands that are clients of the API.
+
+mod enterprise;
+mod messages;
+mod session;
+mod sim;
+
+use anyhow::Result;
+use clap::Subcommand;
+use serde_json::{Value, json};
+use simroot_aka::Imsi;
+
+use crate::api_client::ApiClient;
+use crate::arguments::Globals;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Manage the owners of SIMs
+    #[command(subcommand)]
+    Enterprise(enterprise::Command),
+    /// Manage SIMs
+    #[command(subcommand)]
+    Sim(sim::Command),
+    /// Look at a SIM's session, refresh its keys, or end it
+    #[command(subcommand)]
+    Session(session::Command),
+    /// Print an enterprise's readings, oldest first
+    Uplinks(messages::Uplinks),
+    /// Queue data for a device
+    Downlink(messages::Downlink),
+    /// List a SIM's downlinks with their status
+    Downlinks {
+        /// The SIM
+        imsi: Imsi,
+    },
+}
+
+pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
+    let api = &ApiClient::from_options(globals)?;
+    match command {
+        Command::Enterprise(command) => enterprise::run(command, api, globals),
+        Command::Sim(command) => sim::run(command, api, globals),
+        Command::Session(command) => session::run(command, api, globals),
+        Command::Uplinks(arguments) => messages::uplinks(&arguments, api, globals),
+        Command::Downlink(arguments) => messages::downlink(arguments, api, globals),
+        Command::Downlinks { imsi } => messages::downlinks(imsi, api, globals),
+    }
+}
+
+/// The switches that a SIM and an enterprise have alike.
+#[derive(Subcommand)]
+pub(crate) enum Switch {
+    /// Turn the service on
+    Enable(Target),
+    /// Turn the service off, and end the sessions
+    Disable(Target),
+    /// As the operator, turn it off so that the enterprise cannot turn it on
+    Bar(Target),
+    /// As the operator, lift a bar
+    Unbar(Target),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Target {
+    /// The enterprise's name, or the SIM's IMSI
+    id: String,
+}
+
+impl Switch {
+    fn apply(&self, api: &ApiClient, collection: &str) -> Result<Value> {
+        let (target, change) = match self {
+            Self::Enable(target) => (target, json!({ "enabled": true })),
+            Self::Disable(target) => (target, json!({ "enabled": false })),
+            Self::Bar(target) => (target, json!({ "barred": true })),
+            Self::Unbar(target) => (target, json!({ "barred": false })),
+        };
+        api.json(
+            "PATCH",
+            &format!("/{collection}/{}", crate::api_client::escape(&target.id)),
+            &change,
+        )
+    }
+}
+
+fn service_state(object: &Value) -> &'static str {
+    if object["barred"] == true {
+        "barred"
+    } else if object["enabled"] == true {
+        "enabled"
+    } else {
+        "disabled"
+    }
+}

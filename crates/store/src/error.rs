@@ -1,0 +1,59 @@
+//! Why the store refused, or failed.
+
+use simroot_aka::Imsi;
+
+/// The result of a store's method.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// An error. Nothing was changed.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The name is taken.
+    #[error("an enterprise of that name exists; choose another name")]
+    EnterpriseExists,
+    /// An import would change a SIM's keys or its enterprise.
+    #[error(
+        "SIM {imsi} exists with {difference}; nothing was changed. To overwrite it, repeat with `--replace`"
+    )]
+    SimDiffers {
+        /// The SIM.
+        imsi: Imsi,
+        /// What differs.
+        difference: &'static str,
+    },
+    /// A SIM has as many downlinks queued as it may.
+    #[error(
+        "{0} downlinks wait for this SIM already; try again when it has collected them or they expire"
+    )]
+    QueueFull(u32),
+    /// The master key is not the database's.
+    #[error(
+        "the master key does not open this database; use the master.key or SIMROOT_MASTER_KEY that it was made with"
+    )]
+    WrongMasterKey,
+    /// A later release wrote the database.
+    #[error(
+        "the database has format {found}, and this simroot reads up to {supported}; use a newer simroot"
+    )]
+    Newer {
+        /// Its version.
+        found: u32,
+        /// The newest that this build knows.
+        supported: u32,
+    },
+    /// The file belongs to another program.
+    #[error("the database is not simroot's; choose another data folder")]
+    Foreign,
+    /// A stored value cannot be read.
+    #[error("{0} in the database is damaged; restore a backup")]
+    Damaged(&'static str),
+    /// The disk, the database engine or the system failed.
+    #[error("the database failed: {0}")]
+    Backend(Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::Backend(error.into())
+    }
+}

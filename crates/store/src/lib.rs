@@ -1,0 +1,34 @@
+//! What the server keeps: one interface, and SQLite behind it.
+//!
+//! Every method is one transaction, is durable when it returns, and may block. Keys go in and come
+//! out in the clear; they are sealed under the master key on their way to the disk.
+
+mod directory;
+mod error;
+mod messages;
+mod sealing;
+mod sessions;
+mod sqlite;
+
+pub use directory::{
+    Directory, Enterprise, Imported, NewSim, Service, ServiceChange, Sim, Subscription,
+};
+pub use error::{Error, Result};
+pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
+pub use sealing::MasterKey;
+pub use sessions::{Commit, Sessions};
+pub use sqlite::Sqlite;
+
+/// A whole store.
+pub trait Store: Directory + Sessions + Messages + Send + Sync {}
+
+impl<T: Directory + Sessions + Messages + Send + Sync> Store for T {}
+
+/// Up to `limit` items whose key is above `after`, in ascending order.
+#[derive(Clone, Copy, Debug)]
+pub struct Page<Key> {
+    /// The last key of the previous page.
+    pub after: Option<Key>,
+    /// The most to return.
+    pub limit: u32,
+}

@@ -1,0 +1,83 @@
+//! Secrets at rest.
+//!
+//! The master key seals one data key, and that seals everything else, so the master key can be
+//! changed without rewriting the database. A sealed value is a version octet, a random 24-octet
+//! nonce, and XChaCha20-Poly1305's output. Its associated data names its row, so it opens nowhere else.
+
+use chacha20poly1305::aead::{Aead, Payload};
+use chacha20poly1305::{KeyInit, XChaCha20Poly1305};
+use simroot_aka::Credentials;
+use simroot_crypto::Secret;
+use zeroize::Zeroizing;
+
+use crate::{Error, Result};
+
+const VERSION: u8 = 1;
+const DATA_KEY: &[u8] = b"data key";
+const MILENAGE: u8 = 1;
+
+pub enum Master {}
+
+/// The key that is kept outside the database.
+pub type MasterKey = Secret<Master, 32>;
+
+pub(crate) struct Sealer(XChaCha20Poly1305);
+
+impl Sealer {
+    /// Makes a data key, sealed for storage.
+    pub(crate) fn new_data_key(master: &MasterKey) -> Result<Vec<u8>> {
+        Self::with(master.expose()).seal(DATA_KEY, &*Zeroizing::new(random::<32>()?))
+    }
+
+    pub(crate) fn from_data_key(master: &MasterKey, sealed: &[u8]) -> Result<Self> {
+        let key =
+            Self::with(master.expose()).open(DATA_KEY, sealed).ok_or(Error::WrongMasterKey)?;
+        Ok(Self::with(key.as_slice().try_into().map_err(|_| Error::Damaged("the data key"))?))
+    }
+
+    fn with(key: &[u8; 32]) -> Self {
+        Self(XChaCha20Poly1305::new(key.into()))
+    }
+
+    pub(crate) fn seal(&self, row: &[u8], secret: &[u8]) -> Result<Vec<u8>> {
+        let nonce = random::<24>()?;
+        let sealed = self.0.encrypt(&nonce.into(), Payload { msg: secret, aad: row });
+        Ok([
+            &[VERSION][..],
+            &nonce,
+            &sealed.map_err(|error| Error::Backend(error.to_string().into()))?,
+        ]
+        .concat())
+    }
+
+    pub(crate) fn open(&self, row: &[u8], sealed: &[u8]) -> Option<Zeroizing<Vec<u8>>> {
+        let (nonce, msg) = sealed.strip_prefix(&[VERSION])?.split_first_chunk::<24>()?;
+        self.0.decrypt(nonce.into(), Payload { msg, aad: row }).ok().map(Zeroizing::new)
+    }
+
+    pub(crate) fn seal_credentials(
+        &self,
+        imsi: &str,
+        credentials: &Credentials,
+    ) -> Result<Vec<u8>> {
+        let plain = Zeroizing::new(match credentials {
+            Credentials::Milenage { k, opc } => {
+                [&[MILENAGE][..], k.expose(), opc.expose()].concat()
+            }
+            _ => return Err(Error::Backend("this kind of SIM cannot be stored".into())),
+        });
+        self.seal(format!("sim {imsi}").as_bytes(), &plain)
+    }
+
+    pub(crate) fn open_credentials(&self, imsi: &str, sealed: &[u8]) -> Option<Credentials> {
+        let plain = self.open(format!("sim {imsi}").as_bytes(), sealed)?;
+        let (k, opc) = plain.strip_prefix(&[MILENAGE])?.split_at_checked(16)?;
+        Some(Credentials::Milenage { k: Secret::from_slice(k)?, opc: Secret::from_slice(opc)? })
+    }
+}
+
+fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut octets = [0; N];
+    getrandom::fill(&mut octets).map_err(|error| Error::Backend(error.into()))?;
+    Ok(octets)
+}

@@ -1,0 +1,35 @@
+//! The HSE's state.
+
+use simroot_aka::Imsi;
+use simroot_best::Timestamp;
+use simroot_best::hse::Changes;
+
+use crate::{DownlinkStatus, Result};
+
+/// One group commit of the HSE's.
+pub struct Commit<'a> {
+    /// When it was made.
+    pub now: Timestamp,
+    /// Readings and sessions.
+    pub changes: &'a Changes,
+    /// Downlinks that leave the queue.
+    pub downlinks: &'a [(i64, DownlinkStatus)],
+    /// Revocations that have been acted on.
+    pub revocations: &'a [i64],
+}
+
+/// The HSE's state.
+pub trait Sessions {
+    /// Stores all of `commit` or none.
+    fn commit(&self, commit: &Commit) -> Result<()>;
+
+    /// Calls `restore` with each session's secret part and its latest progress.
+    fn load_sessions(&self, restore: &mut dyn FnMut(&[u8], &[u8])) -> Result<()>;
+
+    /// The SIMs whose sessions must end, each with the revocation's ID.
+    fn revocations(&self) -> Result<Vec<(i64, Imsi)>>;
+
+    /// Makes a database that may have lost writes safe to serve from: its sessions are deleted,
+    /// and its SQNs and message IDs jump past any that the lost writes can have used.
+    fn recover_from_rollback(&self) -> Result<()>;
+}

@@ -1,0 +1,198 @@
+//! Enterprises and SIMs in SQLite.
+
+use rusqlite::{OptionalExtension, Row, Transaction, params};
+use simroot_aka::{Imsi, Sqn};
+
+use super::{Sqlite, execute, imsi_at};
+use crate::{
+    Directory, Enterprise, Error, Imported, NewSim, Page, Result, Service, ServiceChange, Sim,
+    Subscription,
+};
+
+const ENTERPRISES: &str = "SELECT id, name, enabled, barred FROM enterprises";
+const SIMS: &str = "SELECT e.id, e.name, e.enabled, e.barred, imsi, iccid, s.enabled, s.barred, credentials NOTNULL
+    FROM sims s JOIN enterprises e ON e.id = s.enterprise";
+const SWITCH: &str = "SET enabled = coalesce(?2, enabled), barred = coalesce(?3, barred)";
+
+fn enterprise(row: &Row) -> rusqlite::Result<Enterprise> {
+    let service = Service { enabled: row.get(2)?, barred: row.get(3)? };
+    Ok(Enterprise { id: row.get(0)?, name: row.get(1)?, service })
+}
+
+fn sim(row: &Row) -> rusqlite::Result<Sim> {
+    Ok(Sim {
+        enterprise: enterprise(row)?,
+        imsi: imsi_at(row, 4)?,
+        iccid: row.get(5)?,
+        service: Service { enabled: row.get(6)?, barred: row.get(7)? },
+        has_keys: row.get(8)?,
+    })
+}
+
+fn turns_off(change: ServiceChange) -> bool {
+    change.enabled == Some(false) || change.barred == Some(true)
+}
+
+fn revoke(transaction: &Transaction, imsi: &str) -> Result<usize> {
+    execute(transaction, "INSERT INTO revocations (imsi) VALUES (?)", [imsi])
+}
+
+impl Directory for Sqlite {
+    fn add_enterprise(&self, name: &str, token_hash: &[u8; 32]) -> Result<Enterprise> {
+        self.write(|transaction| {
+            let sql = "INSERT INTO enterprises (name, token_hash) VALUES (?, ?) ON CONFLICT (name) DO NOTHING
+                RETURNING id, name, enabled, barred";
+            transaction.query_row(sql, params![name, token_hash], enterprise).optional()?.ok_or(Error::EnterpriseExists)
+        })
+    }
+
+    fn replace_token(&self, enterprise: i64, token_hash: &[u8; 32]) -> Result<()> {
+        let sql = "UPDATE enterprises SET token_hash = ? WHERE id = ?";
+        self.write(|transaction| {
+            execute(transaction, sql, params![token_hash, enterprise]).map(drop)
+        })
+    }
+
+    fn enterprise(&self, name: &str) -> Result<Option<Enterprise>> {
+        Ok(self.read(&format!("{ENTERPRISES} WHERE name = ?"), [name], enterprise)?.pop())
+    }
+
+    fn enterprise_with_token(&self, token_hash: &[u8; 32]) -> Result<Option<Enterprise>> {
+        Ok(self
+            .read(&format!("{ENTERPRISES} WHERE token_hash = ?"), [token_hash], enterprise)?
+            .pop())
+    }
+
+    fn enterprises(&self, page: Page<&str>) -> Result<Vec<Enterprise>> {
+        let sql = format!("{ENTERPRISES} WHERE name > ? ORDER BY name LIMIT ?");
+        self.read(&sql, params![page.after.unwrap_or_default(), page.limit], enterprise)
+    }
+
+    fn change_enterprise(&self, enterprise: i64, change: ServiceChange) -> Result<()> {
+        self.write(|transaction| {
+            let sql = format!("UPDATE enterprises {SWITCH} WHERE id = ?1");
+            execute(transaction, &sql, params![enterprise, change.enabled, change.barred])?;
+            if turns_off(change) {
+                let sql =
+                    "INSERT INTO revocations (imsi) SELECT imsi FROM sims WHERE enterprise = ?";
+                execute(transaction, sql, [enterprise])?;
+            }
+            Ok(())
+        })
+    }
+
+    fn import_sims(&self, enterprise: i64, sims: &[NewSim], replace: bool) -> Result<Imported> {
+        self.write(|transaction| {
+            let mut imported = Imported::default();
+            for sim in sims {
+                self.import_sim(transaction, enterprise, sim, replace, &mut imported)?;
+            }
+            Ok(imported)
+        })
+    }
+
+    fn sim(&self, imsi: Imsi) -> Result<Option<Sim>> {
+        Ok(self.read(&format!("{SIMS} WHERE imsi = ?"), [imsi.to_string()], sim)?.pop())
+    }
+
+    fn sims(&self, enterprise: Option<i64>, page: Page<Imsi>) -> Result<Vec<Sim>> {
+        let after = page.after.map(|imsi| imsi.to_string()).unwrap_or_default();
+        let owner = if enterprise.is_some() { "s.enterprise = ?1" } else { "?1 ISNULL" };
+        let sql = format!("{SIMS} WHERE {owner} AND imsi > ?2 ORDER BY imsi LIMIT ?3");
+        self.read(&sql, params![enterprise, after, page.limit], sim)
+    }
+
+    fn change_sim(&self, imsi: Imsi, change: ServiceChange) -> Result<()> {
+        let imsi = imsi.to_string();
+        self.write(|transaction| {
+            let sql = format!("UPDATE sims {SWITCH} WHERE imsi = ?1");
+            execute(transaction, &sql, params![imsi, change.enabled, change.barred])?;
+            if turns_off(change) {
+                revoke(transaction, &imsi)?;
+            }
+            Ok(())
+        })
+    }
+
+    fn advance_sqns(
+        &self,
+        imsis: &[Imsi],
+        advance: &mut dyn FnMut(usize, &Subscription) -> Option<Sqn>,
+    ) -> Result<()> {
+        self.write(|transaction| {
+            for (index, imsi) in imsis.iter().map(Imsi::to_string).enumerate() {
+                // Damaged keys cost their own SIM its vector, and no other.
+                if let Some((_, Ok(Some(subscription)))) = self.stored_sim(transaction, &imsi)?
+                    && let Some(sqn) = advance(index, &subscription)
+                {
+                    execute(
+                        transaction,
+                        "UPDATE sims SET sqn = ? WHERE imsi = ?",
+                        params![sqn.value() as i64, imsi],
+                    )?;
+                }
+            }
+            Ok(())
+        })
+    }
+}
+
+/// A SIM's enterprise, and its subscription if it has one and that is readable.
+type StoredSim = (i64, std::result::Result<Option<Subscription>, Unreadable>);
+
+struct Unreadable;
+
+impl Sqlite {
+    fn stored_sim(&self, transaction: &Transaction, imsi: &str) -> Result<Option<StoredSim>> {
+        let mut statement = transaction
+            .prepare_cached("SELECT enterprise, credentials, amf, sqn FROM sims WHERE imsi = ?")?;
+        let read = |row: &Row| {
+            let (sealed, amf, sqn): (Option<Vec<u8>>, _, i64) =
+                (row.get(1)?, row.get(2)?, row.get(3)?);
+            let open = |sealed: Vec<u8>| {
+                let credentials = self.sealer.open_credentials(imsi, &sealed)?;
+                Some(Subscription { credentials, amf, sqn: Sqn::new(sqn as u64)? })
+            };
+            Ok((row.get(0)?, sealed.map(|sealed| open(sealed).ok_or(Unreadable)).transpose()))
+        };
+        Ok(statement.query_row([imsi], read).optional()?)
+    }
+
+    fn import_sim(
+        &self,
+        transaction: &Transaction,
+        enterprise: i64,
+        sim: &NewSim,
+        replace: bool,
+        imported: &mut Imported,
+    ) -> Result<()> {
+        let (imsi, new) = (sim.imsi.to_string(), sim.subscription.as_ref());
+        let same_keys = |old: &Option<Subscription>| {
+            old.as_ref().map(|old| &old.credentials) == new.map(|new| &new.credentials)
+        };
+        match self.stored_sim(transaction, &imsi)? {
+            None => imported.added += 1,
+            Some((owner, Ok(old))) if owner == enterprise && same_keys(&old) => {
+                imported.unchanged += 1
+            }
+            Some((owner, _)) if !replace => {
+                let difference =
+                    if owner == enterprise { "other keys" } else { "another enterprise" };
+                return Err(Error::SimDiffers { imsi: sim.imsi, difference });
+            }
+            Some(_) => {
+                revoke(transaction, &imsi)?;
+                let sql = "UPDATE downlinks SET status = 'expired' WHERE imsi = ? AND enterprise != ? AND status = 'queued'";
+                execute(transaction, sql, params![imsi, enterprise])?;
+                imported.replaced += 1;
+            }
+        }
+        let sealed =
+            new.map(|new| self.sealer.seal_credentials(&imsi, &new.credentials)).transpose()?;
+        let (amf, sqn) = new.map_or(([0; 2], 0), |new| (new.amf, new.sqn.value() as i64));
+        let sql = "INSERT INTO sims (imsi, iccid, enterprise, credentials, amf, sqn) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
+            ON CONFLICT (imsi) DO UPDATE
+            SET iccid = coalesce(?2, iccid), enterprise = ?3, credentials = ?4, amf = ?5, sqn = max(sqn, ?6)";
+        execute(transaction, sql, params![imsi, sim.iccid, enterprise, sealed, amf, sqn]).map(drop)
+    }
+}

@@ -1,0 +1,117 @@
+//! Uplinks and downlinks in SQLite.
+
+use rusqlite::{OptionalExtension, Row, params};
+use simroot_aka::Imsi;
+use simroot_best::Timestamp;
+
+use super::{Sqlite, execute, imsi_at, millis, parsed_at, sessions, timestamp};
+use crate::{
+    Downlink, DownlinkStatus, Error, Messages, Page, Result, Retention, Sim, StoredUplink,
+};
+
+/// How many rows one call to `tidy` handles, and so how long it holds up the HSE.
+const TIDY_ROWS: usize = 10_000;
+
+/// These take the present time as ?1.
+const DOWNLINK: &str = "id, imsi, payload, iif(status = 'queued' AND expires_at <= ?1, 'expired', status), queued_at, expires_at, sent_at";
+const WAITING: &str = "status = 'queued' AND expires_at > ?1";
+
+fn downlink(row: &Row) -> rusqlite::Result<Downlink> {
+    Ok(Downlink {
+        id: row.get(0)?,
+        imsi: imsi_at(row, 1)?,
+        payload: row.get(2)?,
+        status: parsed_at(row, 3, DownlinkStatus::from_name)?,
+        queued_at: timestamp(row.get(4)?),
+        expires_at: timestamp(row.get(5)?),
+        sent_at: row.get::<_, Option<i64>>(6)?.map(timestamp),
+    })
+}
+
+impl Messages for Sqlite {
+    fn uplinks(&self, enterprise: i64, page: Page<i64>) -> Result<Vec<StoredUplink>> {
+        let sql = "SELECT id, imsi, session, counter, received_at, payload FROM uplinks
+            WHERE enterprise = ? AND id > ? ORDER BY id LIMIT ?";
+        self.read(sql, params![enterprise, page.after.unwrap_or(0), page.limit], |row| {
+            Ok(StoredUplink {
+                id: row.get(0)?,
+                imsi: imsi_at(row, 1)?,
+                session: row.get::<_, i64>(2)? as u64,
+                counter: row.get(3)?,
+                received_at: timestamp(row.get(4)?),
+                payload: row.get(5)?,
+            })
+        })
+    }
+
+    fn queue_downlink(
+        &self,
+        sim: &Sim,
+        payload: &[u8],
+        now: Timestamp,
+        expires_at: Timestamp,
+        most_queued: u32,
+    ) -> Result<Downlink> {
+        let sql = format!(
+            "INSERT INTO downlinks (queued_at, imsi, enterprise, payload, expires_at, status)
+            SELECT ?1, ?2, ?3, ?4, ?5, 'queued'
+            WHERE (SELECT count(*) FROM downlinks WHERE imsi = ?2 AND {WAITING}) < ?6
+            RETURNING {DOWNLINK}"
+        );
+        let values = params![
+            millis(now),
+            sim.imsi.to_string(),
+            sim.enterprise.id,
+            payload,
+            millis(expires_at),
+            most_queued
+        ];
+        self.write(|transaction| {
+            transaction
+                .query_row(&sql, values, downlink)
+                .optional()?
+                .ok_or(Error::QueueFull(most_queued))
+        })
+    }
+
+    fn downlinks(&self, sim: &Sim, now: Timestamp, page: Page<i64>) -> Result<Vec<Downlink>> {
+        let sql = format!(
+            "SELECT {DOWNLINK} FROM downlinks WHERE imsi = ?2 AND enterprise = ?3 AND id > ?4 ORDER BY id LIMIT ?5"
+        );
+        let values = params![
+            millis(now),
+            sim.imsi.to_string(),
+            sim.enterprise.id,
+            page.after.unwrap_or(0),
+            page.limit
+        ];
+        self.read(&sql, values, downlink)
+    }
+
+    fn queued_downlinks(&self, imsi: Imsi, now: Timestamp) -> Result<Vec<Downlink>> {
+        let sql =
+            format!("SELECT {DOWNLINK} FROM downlinks WHERE imsi = ?2 AND {WAITING} ORDER BY id");
+        self.read(&sql, params![millis(now), imsi.to_string()], downlink)
+    }
+
+    fn sims_with_downlinks(&self, now: Timestamp) -> Result<Vec<Imsi>> {
+        self.read(
+            &format!("SELECT DISTINCT imsi FROM downlinks WHERE {WAITING}"),
+            [millis(now)],
+            |row| imsi_at(row, 0),
+        )
+    }
+
+    fn tidy(&self, retention: Retention) -> Result<bool> {
+        self.write(|transaction| {
+            let folded = sessions::fold(transaction, TIDY_ROWS)?;
+            // An uplink that is not yet folded is the only record of its session's counters.
+            let sql = "DELETE FROM uplinks WHERE id IN (SELECT id FROM uplinks ORDER BY id LIMIT ?)
+                AND received_at < ? AND id <= (SELECT folded_uplink FROM installation)";
+            let uplinks = execute(transaction, sql, [TIDY_ROWS as i64, millis(retention.uplinks_before)])?;
+            let sql = "DELETE FROM downlinks WHERE id IN (SELECT id FROM downlinks WHERE expires_at < ? LIMIT ?)";
+            let downlinks = execute(transaction, sql, [millis(retention.downlinks_before), TIDY_ROWS as i64])?;
+            Ok([folded, uplinks, downlinks].contains(&TIDY_ROWS))
+        })
+    }
+}

@@ -1,0 +1,130 @@
+//! The store as one SQLite file.
+
+mod directory;
+mod messages;
+mod sessions;
+
+use std::fs::OpenOptions;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use rusqlite::types::Type;
+use rusqlite::{Connection, Params, Row, Transaction, TransactionBehavior};
+use simroot_aka::Imsi;
+use simroot_best::Timestamp;
+
+use crate::sealing::Sealer;
+use crate::{Error, MasterKey, Result};
+
+/// The schema's version is the number of these that have been applied.
+const MIGRATIONS: &[&str] = &[include_str!("migrations/001_initial.sql")];
+
+/// "SIMR", in the file's header.
+const APPLICATION_ID: i32 = 0x5349_4d52;
+
+/// A SQLite database. Reads do not wait for writes.
+pub struct Sqlite {
+    // Closed first, so that the writer can fold the write-ahead log into the file.
+    reader: Mutex<Connection>,
+    writer: Mutex<Connection>,
+    sealer: Sealer,
+}
+
+impl Sqlite {
+    /// Opens the file, creating or migrating it as needed.
+    pub fn open(path: &Path, master: &MasterKey) -> Result<Self> {
+        // SQLite gives its side files the mode of this one.
+        let created = OpenOptions::new().append(true).create(true).mode(0o600).open(path);
+        created.map_err(|error| Error::Backend(error.into()))?;
+
+        let mut writer = connect(path)?;
+        let sealer = migrate(&mut writer, master)?;
+        writer.pragma_update(None, "journal_mode", "WAL")?;
+        Ok(Self { reader: Mutex::new(connect(path)?), writer: Mutex::new(writer), sealer })
+    }
+
+    fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
+        let mut writer = lock(&self.writer);
+        let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let result = work(&transaction)?;
+        transaction.commit()?;
+        Ok(result)
+    }
+
+    fn read<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        item: fn(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>> {
+        let reader = lock(&self.reader);
+        let mut statement = reader.prepare_cached(sql)?;
+        Ok(statement.query_map(params, item)?.collect::<rusqlite::Result<_>>()?)
+    }
+}
+
+fn connect(path: &Path) -> Result<Connection> {
+    let connection = Connection::open(path)?;
+    connection.busy_timeout(Duration::from_secs(1))?;
+    connection.set_prepared_statement_cache_capacity(64);
+    // FULL: a receipt promises that the reading survives a power cut.
+    connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;")?;
+    Ok(connection)
+}
+
+/// Changes nothing unless the file is ours, is not too new, and opens with `master`.
+fn migrate(connection: &mut Connection, master: &MasterKey) -> Result<Sealer> {
+    let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let found: u32 = transaction.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    let owner: i32 = transaction.pragma_query_value(None, "application_id", |row| row.get(0))?;
+    let is_empty = !transaction.prepare("SELECT 1 FROM sqlite_schema")?.exists([])?;
+    let supported = MIGRATIONS.len() as u32;
+    if owner != APPLICATION_ID && !is_empty {
+        return Err(Error::Foreign);
+    }
+    let pending = MIGRATIONS.get(found as usize..).ok_or(Error::Newer { found, supported })?;
+    for migration in pending {
+        transaction.execute_batch(migration)?;
+        transaction.pragma_update(None, "user_version", supported)?;
+    }
+    if found == 0 {
+        transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
+        transaction
+            .execute("INSERT INTO installation VALUES (?, 0)", [Sealer::new_data_key(master)?])?;
+    }
+    let data_key: Vec<u8> =
+        transaction.query_row("SELECT data_key FROM installation", [], |row| row.get(0))?;
+    let sealer = Sealer::from_data_key(master, &data_key)?;
+    transaction.commit()?;
+    Ok(sealer)
+}
+
+/// A panic rolls its transaction back, so a poisoned connection is still sound.
+fn lock(connection: &Mutex<Connection>) -> MutexGuard<'_, Connection> {
+    connection.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn execute(transaction: &Transaction, sql: &str, params: impl Params) -> Result<usize> {
+    Ok(transaction.prepare_cached(sql)?.execute(params)?)
+}
+
+fn millis(time: Timestamp) -> i64 {
+    time.as_millis().try_into().unwrap_or(i64::MAX)
+}
+
+fn timestamp(millis: i64) -> Timestamp {
+    Timestamp::from_millis(millis.try_into().unwrap_or(0))
+}
+
+fn imsi_at(row: &Row, index: usize) -> rusqlite::Result<Imsi> {
+    parsed_at(row, index, |text| text.parse().ok())
+}
+
+fn parsed_at<T>(row: &Row, index: usize, parse: fn(&str) -> Option<T>) -> rusqlite::Result<T> {
+    let value = row.get_ref(index)?.as_str().ok().and_then(parse);
+    value.ok_or_else(|| {
+        rusqlite::Error::FromSqlConversionFailure(index, Type::Text, "a damaged value".into())
+    })
+}
