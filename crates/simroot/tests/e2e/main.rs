@@ -1,0 +1,20 @@
+//! The `simroot` binary, run as its users run it. One test program, so that it is linked once.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod api_access;
+mod api_input;
+mod configuration;
+mod crash;
+mod data_folder;
+mod decode;
+mod device;
+mod downlinks;
+mod management;
+mod secrets;
+mod store_failure;
+mod support;
+
+#[test]
+fn the_demo_succeeds() {
+    assert!(support::succeed(support::simroot().arg("demo")).contains("Everything arrived"));
+}
