@@ -1,8 +1,9 @@
 //! What the network and the card say to each other (TS 33.102 6.3.2, 6.3.3).
 
-use simroot_crypto::{Milenage, Secret, constant_time_eq};
+use simroot_crypto::{Secret, constant_time_eq};
 
 use crate::Sqn;
+use crate::functions::Functions;
 
 pub(crate) const SEPARATION_BIT: u8 = 0x80;
 
@@ -26,18 +27,18 @@ impl Challenge {
         self.autn[6] & SEPARATION_BIT != 0
     }
 
-    pub(crate) fn new(milenage: &Milenage, rand: [u8; 16], sqn: Sqn, amf: [u8; 2]) -> Self {
+    pub(crate) fn new(functions: &dyn Functions, rand: [u8; 16], sqn: Sqn, amf: [u8; 2]) -> Self {
         let mut autn = [0; 16];
-        autn[..6].copy_from_slice(&xor(sqn.to_octets(), milenage.ak()));
+        autn[..6].copy_from_slice(&xor(sqn.to_octets(), functions.ak()));
         autn[6..8].copy_from_slice(&amf);
-        autn[8..].copy_from_slice(&milenage.mac_a(&sqn.to_octets(), amf));
+        autn[8..].copy_from_slice(&functions.mac_a(&sqn.to_octets(), amf));
         Self { rand, autn }
     }
 
     /// The SQN, if MAC-A is right.
-    pub(crate) fn verify(&self, milenage: &Milenage) -> Option<Sqn> {
-        let sqn = xor(self.concealed_sqn(), milenage.ak());
-        let mac = milenage.mac_a(&sqn, [self.autn[6], self.autn[7]]);
+    pub(crate) fn verify(&self, functions: &dyn Functions) -> Option<Sqn> {
+        let sqn = xor(self.concealed_sqn(), functions.ak());
+        let mac = functions.mac_a(&sqn, [self.autn[6], self.autn[7]]);
         constant_time_eq(&mac, &self.autn[8..]).then(|| Sqn::from_octets(sqn))
     }
 }
@@ -47,18 +48,18 @@ impl Challenge {
 pub struct Auts(pub [u8; 14]);
 
 impl Auts {
-    pub(crate) fn new(milenage: &Milenage, sqn: Sqn) -> Self {
+    pub(crate) fn new(functions: &dyn Functions, sqn: Sqn) -> Self {
         let mut auts = [0; 14];
-        auts[..6].copy_from_slice(&xor(sqn.to_octets(), milenage.ak_star()));
+        auts[..6].copy_from_slice(&xor(sqn.to_octets(), functions.ak_star()));
         // 6.3.3: MAC-S takes an AMF of zeros.
-        auts[6..].copy_from_slice(&milenage.mac_s(&sqn.to_octets(), [0; 2]));
+        auts[6..].copy_from_slice(&functions.mac_s(&sqn.to_octets(), [0; 2]));
         Self(auts)
     }
 
     /// The card's SQN, if MAC-S is right.
-    pub(crate) fn verify(&self, milenage: &Milenage) -> Option<Sqn> {
-        let sqn = Sqn::from_octets(xor(core::array::from_fn(|i| self.0[i]), milenage.ak_star()));
-        constant_time_eq(&Self::new(milenage, sqn).0, &self.0).then_some(sqn)
+    pub(crate) fn verify(&self, functions: &dyn Functions) -> Option<Sqn> {
+        let sqn = Sqn::from_octets(xor(core::array::from_fn(|i| self.0[i]), functions.ak_star()));
+        constant_time_eq(&Self::new(functions, sqn).0, &self.0).then_some(sqn)
     }
 }
 
@@ -72,10 +73,12 @@ pub struct Res {
 impl Res {
     /// Copies a response of 4 to 16 octets.
     pub fn new(response: &[u8]) -> Option<Self> {
-        let mut octets = [0; 16];
-        octets.get_mut(..response.len())?.copy_from_slice(response);
-        (response.len() >= 4)
-            .then(|| Self { octets: Secret::new(octets), len: response.len() as u8 })
+        (4..=16).contains(&response.len()).then(|| Self::from_valid(response))
+    }
+
+    pub(crate) fn from_valid(response: &[u8]) -> Self {
+        let octets = Secret::new(core::array::from_fn(|i| response.get(i).copied().unwrap_or(0)));
+        Self { octets, len: response.len() as u8 }
     }
 
     /// The octets.
@@ -86,9 +89,7 @@ impl Res {
 
 impl From<[u8; 8]> for Res {
     fn from(response: [u8; 8]) -> Self {
-        let mut octets = [0; 16];
-        octets[..8].copy_from_slice(&response);
-        Self { octets: Secret::new(octets), len: 8 }
+        Self::from_valid(&response)
     }
 }
 

@@ -15,7 +15,7 @@ pub enum IdentityError {
     Plmn,
 }
 
-const FILLER: u8 = 0xf;
+pub(crate) const FILLER: u8 = 0xf;
 
 /// A subscriber's identity. It is held as digits, so leading zeros survive.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,11 +37,24 @@ impl Imsi {
         self.0
     }
 
+    pub(crate) fn from_digits(digits: impl Iterator<Item = u8>) -> Option<Self> {
+        let (mut packed, mut len) = (0, 0);
+        for digit in digits {
+            len += 1;
+            if digit > 9 || len > 15 {
+                return None;
+            }
+            packed |= u64::from(digit) << (4 * len);
+        }
+        let fillers = u64::MAX << (4 * len) << 4;
+        (len >= 6).then(|| Self((fillers | packed | u64::from(parity_nibble(len))).to_le_bytes()))
+    }
+
     fn nibble(self, index: usize) -> u8 {
         (u64::from_le_bytes(self.0) >> (4 * index)) as u8 & 0xf
     }
 
-    fn digits(self) -> impl Iterator<Item = u8> {
+    pub(crate) fn digits(self) -> impl Iterator<Item = u8> {
         (1..16).map(move |i| self.nibble(i)).take_while(|&nibble| nibble <= 9)
     }
 }
@@ -54,11 +67,7 @@ impl FromStr for Imsi {
     type Err = IdentityError;
 
     fn from_str(text: &str) -> Result<Self, IdentityError> {
-        if !(6..=15).contains(&text.len()) || !text.bytes().all(|c| c.is_ascii_digit()) {
-            return Err(IdentityError::Imsi);
-        }
-        let digits = text.bytes().rfold(u64::MAX, |packed, c| packed << 4 | u64::from(c - b'0'));
-        Ok(Self((digits << 4 | u64::from(parity_nibble(text.len()))).to_le_bytes()))
+        Self::from_digits(decimal(text)).ok_or(IdentityError::Imsi)
     }
 }
 
@@ -94,7 +103,14 @@ impl Plmn {
         self.0
     }
 
-    fn digits(self) -> [u8; 6] {
+    /// Takes five or six decimal digits.
+    pub(crate) fn from_digits(digits: impl Iterator<Item = u8>) -> Self {
+        let mut d = [FILLER; 6];
+        d.iter_mut().zip(digits).for_each(|(slot, digit)| *slot = digit);
+        Self([d[1] << 4 | d[0], d[5] << 4 | d[2], d[4] << 4 | d[3]])
+    }
+
+    pub(crate) fn digits(self) -> [u8; 6] {
         let [a, b, c] = self.0;
         [a & 0xf, a >> 4, b & 0xf, c & 0xf, c >> 4, b >> 4]
     }
@@ -112,9 +128,7 @@ impl FromStr for Plmn {
         {
             return Err(IdentityError::Plmn);
         }
-        let mut d = [FILLER; 6];
-        d.iter_mut().zip(characters).for_each(|(digit, c)| *digit = c - b'0');
-        Ok(Self([d[1] << 4 | d[0], d[5] << 4 | d[2], d[4] << 4 | d[3]]))
+        Ok(Self::from_digits(characters.map(|c| c - b'0')))
     }
 }
 
@@ -133,6 +147,14 @@ impl fmt::Debug for Plmn {
     }
 }
 
-fn write_digits(f: &mut fmt::Formatter<'_>, mut digits: impl Iterator<Item = u8>) -> fmt::Result {
+pub(crate) fn write_digits(
+    f: &mut fmt::Formatter<'_>,
+    mut digits: impl Iterator<Item = u8>,
+) -> fmt::Result {
     digits.try_for_each(|digit| f.write_char(char::from(b'0' + digit)))
+}
+
+/// The values of decimal characters. Any other character gives more than 9.
+pub(crate) fn decimal(text: &str) -> impl Iterator<Item = u8> {
+    text.bytes().map(|c| c.wrapping_sub(b'0'))
 }

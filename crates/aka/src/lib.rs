@@ -2,12 +2,14 @@
 #![no_std]
 
 mod challenge;
+mod functions;
 mod identity;
 mod network;
 mod root_key;
 mod sim;
 mod soft_usim;
 mod sqn;
+mod suci;
 
 pub use challenge::{Auts, Challenge, Res};
 pub use identity::{IdentityError, Imsi, Plmn};
@@ -16,3 +18,6 @@ pub use root_key::{Method, RootKey};
 pub use sim::{Agreed, Sim, SimAnswer, SimUnavailable};
 pub use soft_usim::SoftUsim;
 pub use sqn::Sqn;
+#[cfg(feature = "suci")]
+pub use suci::HomeNetworkPublicKey;
+pub use suci::{HomeNetworkKey, ProtectionScheme, RoutingIndicator, Suci, SuciError};

@@ -1,8 +1,16 @@
 //! The authentication centre's side (TS 33.102 6.3.2, 6.3.5).
 
+#[cfg(feature = "tuak")]
+use core::num::NonZeroU8;
+
 use simroot_crypto::{K, Milenage, Opc};
+#[cfg(feature = "tuak")]
+use simroot_crypto::{Topc, Tuak, TuakKey, TuakResLen};
 
 use crate::challenge::SEPARATION_BIT;
+use crate::functions::Functions;
+#[cfg(feature = "tuak")]
+use crate::functions::TuakFunctions;
 use crate::{Auts, Challenge, Method, Plmn, Res, RootKey, Sqn};
 
 /// The secrets that a card shares with its home network.
@@ -15,6 +23,18 @@ pub enum Credentials {
         k: K,
         /// The operator's variant for this card.
         opc: Opc,
+    },
+    /// For TUAK with 64-bit MACs and 128-bit CK and IK.
+    #[cfg(feature = "tuak")]
+    Tuak {
+        /// The subscriber key.
+        k: TuakKey,
+        /// The operator's variant for this card.
+        topc: Topc,
+        /// The length of the card's RES.
+        res_len: TuakResLen,
+        /// How many times each function runs Keccak; usually once.
+        iterations: NonZeroU8,
     },
 }
 
@@ -46,20 +66,29 @@ impl Credentials {
         if method.sets_separation_bit() {
             amf[0] |= SEPARATION_BIT;
         }
-        let milenage = self.functions(&rand);
-        let challenge = Challenge::new(&milenage, rand, sqn, amf);
-        let output = milenage.output();
+        let (challenge, output) = self.with_functions(&rand, |functions| {
+            (Challenge::new(functions, rand, sqn, amf), functions.agreed())
+        });
         let root_key = method.root_key(&output.ck, &output.ik, &challenge, network);
-        Vector { challenge, xres: output.res.into(), root_key }
+        Vector { challenge, xres: output.res, root_key }
     }
 
     /// The card's SQN, if `auts` is its answer to `rand`.
     pub fn verify_auts(&self, rand: &[u8; 16], auts: &Auts) -> Option<Sqn> {
-        auts.verify(&self.functions(rand))
+        self.with_functions(rand, |functions| auts.verify(functions))
     }
 
-    pub(crate) fn functions(&self, rand: &[u8; 16]) -> Milenage {
-        let Self::Milenage { k, opc } = self;
-        Milenage::new(k, opc, rand)
+    pub(crate) fn with_functions<T>(
+        &self,
+        rand: &[u8; 16],
+        work: impl FnOnce(&dyn Functions) -> T,
+    ) -> T {
+        match self {
+            Self::Milenage { k, opc } => work(&Milenage::new(k, opc, rand)),
+            #[cfg(feature = "tuak")]
+            Self::Tuak { k, topc, res_len, iterations } => {
+                work(&TuakFunctions::new(Tuak::new(k, topc, rand, *iterations), *res_len))
+            }
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! A USIM in software, with the SEQ array of TS 33.102 C.2.
 
 use crate::sqn::{MAX_SEQ_ADVANCE, SLOTS};
-use crate::{Agreed, Auts, Challenge, Credentials, Sim, SimAnswer, SimUnavailable, Sqn};
+use crate::{Auts, Challenge, Credentials, Sim, SimAnswer, SimUnavailable, Sqn};
 
 /// A USIM in software.
 ///
@@ -32,17 +32,17 @@ impl SoftUsim {
 
 impl Sim for SoftUsim {
     fn authenticate(&mut self, challenge: &Challenge) -> Result<SimAnswer, SimUnavailable> {
-        let milenage = self.credentials.functions(&challenge.rand);
-        let Some(sqn) = challenge.verify(&milenage) else {
-            return Ok(SimAnswer::MacFailure);
-        };
-        let highest = self.accepted.into_iter().max().unwrap_or_default();
-        let slot = &mut self.accepted[sqn.ind()];
-        if sqn.seq() <= slot.seq() || sqn.seq() > highest.seq() + MAX_SEQ_ADVANCE {
-            return Ok(SimAnswer::SyncFailure(Auts::new(&milenage, highest)));
-        }
-        *slot = sqn;
-        let output = milenage.output();
-        Ok(SimAnswer::Agreed(Agreed { res: output.res.into(), ck: output.ck, ik: output.ik }))
+        Ok(self.credentials.with_functions(&challenge.rand, |functions| {
+            let Some(sqn) = challenge.verify(functions) else {
+                return SimAnswer::MacFailure;
+            };
+            let highest = self.accepted.into_iter().max().unwrap_or_default();
+            let slot = &mut self.accepted[sqn.ind()];
+            if sqn.seq() <= slot.seq() || sqn.seq() > highest.seq() + MAX_SEQ_ADVANCE {
+                return SimAnswer::SyncFailure(Auts::new(functions, highest));
+            }
+            *slot = sqn;
+            SimAnswer::Agreed(functions.agreed())
+        }))
     }
 }

@@ -1,12 +1,35 @@
 //! The 3GPP algorithms that simroot needs, with no heap and no `std`.
+//!
+//! Those built on AES and SHA-256 are always present. The features `kasumi`, `snow3g`, `zuc`,
+//! `tuak` and `suci` add the others.
 #![no_std]
 
 mod algorithms;
+#[cfg(any(feature = "kasumi", feature = "snow3g", feature = "zuc"))]
+mod bits;
+#[cfg(feature = "suci")]
+mod ecies;
+#[cfg(feature = "kasumi")]
+mod kasumi;
 mod kdf;
 mod milenage;
+#[cfg(test)]
+mod published_sets;
 mod secret;
+#[cfg(feature = "snow3g")]
+mod snow3g;
+#[cfg(any(feature = "snow3g", feature = "zuc"))]
+mod tables;
+#[cfg(feature = "tuak")]
+mod tuak;
+#[cfg(feature = "zuc")]
+mod zuc;
 
 pub use algorithms::{Cipher, CipherKey, Direction, Integrity, IntegrityKey, Mac, Position};
+#[cfg(feature = "suci")]
+pub use ecies::{EciesError, EciesPrivateKey, EciesProfile, EciesPublicKey, EciesSecret};
 pub use kdf::{DerivedKey, kdf, sha256};
 pub use milenage::{Ck, Ik, K, Milenage, MilenageOutput, Op, Opc};
 pub use secret::{Secret, constant_time_eq};
+#[cfg(feature = "tuak")]
+pub use tuak::{Top, Topc, Tuak, TuakKey, TuakOutput, TuakResLen};
