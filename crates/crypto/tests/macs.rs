@@ -1,4 +1,4 @@
-//! Which received MACs are accepted.
+//! MACs of whole octets, and which received ones are accepted.
 
 use simroot_crypto::{Direction, Integrity, Mac, Position, Secret};
 
@@ -40,5 +40,20 @@ fn trailing_zeros_change_a_mac() {
             let longer = mac(algorithm, &vec![0; len + 1]);
             assert!(!mac(algorithm, &vec![0; len]).verifies(longer.leading(4)), "{algorithm:?}");
         }
+    }
+}
+
+/// No published set of 128-EIA3 ends on an octet or a word, and none of UIA1 has BEST's FRESH.
+/// These values come from the C code in CryptoMobile.
+#[test]
+fn macs_around_word_and_block_boundaries() {
+    for (algorithm, expected) in [
+        (Integrity::Uia1, ["d4c71616", "d127cdff", "e2c43260"]),
+        (Integrity::Uia2, ["2f9c7137", "1ba7a4af", "b4d98815"]),
+        (Integrity::Eia3, ["f64d8538", "e4c15545", "c6d0c102"]),
+        (Integrity::Nia3, ["f64d8538", "e4c15545", "c6d0c102"]),
+    ] {
+        let macs = [7, 8, 12].map(|len| mac(algorithm, &Vec::from_iter(1..=len)));
+        assert_eq!(macs.map(|mac| hex::encode(mac.leading(4))), expected, "{algorithm:?}");
     }
 }
