@@ -1,0 +1,17 @@
+//! Mutual TLS, version 1.2 or later, over any tokio stream.
+//!
+//! Only the configured authority is trusted, never the system's. Revocation is not checked.
+
+mod error;
+mod files;
+mod handshake;
+mod peer;
+#[cfg(feature = "test-pki")]
+mod test_pki;
+
+pub use error::{HandshakeError, SetupError};
+pub use files::TlsFiles;
+pub use handshake::{Acceptor, Connector, TlsStream};
+pub use peer::{PeerNames, negotiated_protocol};
+#[cfg(feature = "test-pki")]
+pub use test_pki::TestPki;
