@@ -5,6 +5,9 @@
 //!
 //! A node is an end point, never an agent. It either dials or listens, so there is no election
 //! (5.6.4). It does not follow redirects.
+//!
+//! The tests check TCP against freeDiameter and python-diameter, TLS against freeDiameter, and the
+//! messages against tshark. SCTP is untested but for its error on a kernel that lacks it.
 
 mod applications;
 mod client;

@@ -12,7 +12,7 @@ pub struct Fault {
     pub(crate) code: ResultCode,
     /// Goes into logs and Error-Message, so it never quotes a key.
     pub(crate) text: String,
-    pub(crate) failed: Option<Avp>,
+    pub(crate) failed: Option<Box<Avp>>,
 }
 
 impl Fault {
@@ -26,7 +26,7 @@ impl Fault {
     }
 
     pub(crate) fn about(code: ResultCode, avp: &Avp, problem: impl Display) -> Self {
-        Self { code, text: format!("{} {problem}", avp.label()), failed: Some(avp.clone()) }
+        Self { code, text: format!("{} {problem}", avp.label()), failed: Some(avp.clone().into()) }
     }
 
     /// RFC 6733 7.5: Failed-AVP holds an example, filled with zeros.

@@ -69,7 +69,7 @@ impl Node {
             Ok(body) => avps.extend(body),
             Err(fault) => {
                 avps.extend((!fault.text.is_empty()).then(|| ERROR_MESSAGE.octets(fault.text)));
-                avps.extend(fault.failed.map(|avp| FAILED_AVP.group([avp])));
+                avps.extend(fault.failed.map(|avp| FAILED_AVP.group([*avp])));
             }
         }
         avps.extend(request.avps.all(PROXY_INFO));
