@@ -81,7 +81,10 @@ impl Res {
         Self { octets, len: response.len() as u8 }
     }
 
-    /// The octets.
+    #[cfg(feature = "5g")]
+pub(crate) fn whole(octets: Secret<Self, 16>) -> Self { Self { octets, len: 16 } }
+
+/// The octets.
     pub fn expose(&self) -> &[u8] {
         self.octets.expose().get(..self.len.into()).unwrap_or_default()
     }

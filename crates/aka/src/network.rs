@@ -11,7 +11,7 @@ use crate::challenge::SEPARATION_BIT;
 use crate::functions::Functions;
 #[cfg(feature = "tuak")]
 use crate::functions::TuakFunctions;
-use crate::{Auts, Challenge, Method, Plmn, Res, RootKey, Sqn};
+use crate::{Agreed, Auts, Challenge, Method, Plmn, Res, RootKey, Sqn};
 
 /// The secrets that a card shares with its home network.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,12 +42,33 @@ pub enum Credentials {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Vector {
+/// The variant that it was made for.
+pub method: Method,
     /// What the card is sent.
     pub challenge: Challenge,
     /// What the card will answer.
     pub xres: Res,
     /// The key that both ends will then hold.
     pub root_key: RootKey,
+}
+
+impl Vector {
+/// A vector whose root key another node has derived.
+pub fn new(method: Method, challenge: Challenge, xres: Res, root_key: RootKey) -> Self { Self { method, challenge, xres, root_key } }
+
+/// A vector from XRES, CK and IK, which can serve any method whose separation bit it has.
+pub fn derive(method: Method, challenge: Challenge, expected: &Agreed, network: Plmn) -> Self {
+let root_key = method.root_key(&expected.ck, &expected.ik, &challenge, network);
+Self::new(method, challenge, method.response(expected, &challenge, network), root_key)
+}
+
+/// An EAP-AKA' vector from XRES, CK' and IK', as a UDM gives them out for `network`.
+#[cfg(feature = "5g")]
+pub fn from_primed(challenge: Challenge, primed: &Agreed, network: Plmn) -> Self {
+use crate::root_key::{join, k_hse_from_primed};
+let root_key = k_hse_from_primed(&join(&primed.ck, &primed.ik), &challenge, network);
+Self::new(Method::EapAkaPrime, challenge, primed.res.clone(), root_key)
+}
 }
 
 impl Credentials {
@@ -69,8 +90,7 @@ impl Credentials {
         let (challenge, output) = self.with_functions(&rand, |functions| {
             (Challenge::new(functions, rand, sqn, amf), functions.agreed())
         });
-        let root_key = method.root_key(&output.ck, &output.ik, &challenge, network);
-        Vector { challenge, xres: output.res, root_key }
+        Vector::derive(method, challenge, &output, network)
     }
 
     /// The card's SQN, if `auts` is its answer to `rand`.

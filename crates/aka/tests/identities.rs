@@ -38,3 +38,13 @@ fn two_and_three_digit_mncs_stay_apart() {
     }
     assert_eq!(Plmn::from_octets([0x0f, 0xf1, 0x10]), None);
 }
+
+#[test]
+fn a_serving_network_name_has_three_digits_of_mnc() {
+    for (plmn, name) in [
+        ("262-07", "5G:mnc007.mcc262.3gppnetwork.org"),
+        ("310-123", "5G:mnc123.mcc310.3gppnetwork.org"),
+    ] {
+        assert_eq!(plmn.parse::<Plmn>().unwrap().serving_network_name(), name.as_bytes());
+    }
+}

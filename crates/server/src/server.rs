@@ -19,8 +19,8 @@ use zeroize::Zeroizing;
 use crate::api::{self, Api};
 use crate::auc::Auc;
 use crate::data_dir::{DataDir, Endpoints, parse_master_key};
-use crate::hse::{self, HseHandle, Sockets};
-use crate::vectors::Vectors;
+use crate::hse::{self, Admission, HseHandle, Sockets};
+use crate::vectors::Sources;
 use crate::{Config, housekeeping};
 
 /// How long requests in progress get to finish.
@@ -80,12 +80,13 @@ impl Server {
         let endpoints = Endpoints { emsdp: emsdp_all[0], emsdp_all, api: api_url };
 
         let (auc, auc_thread) = Auc::start(store.clone(), config.auc.ind.0 as u8)?;
-        let vectors = Vectors { store: store.clone(), auc, home_network: config.home_network() };
+        let sources = Arc::new(Sources { auc, home_network: config.home_network() });
+        let admission = Admission { store: store.clone(), sources };
         let (alive, hse_ended) = oneshot::channel();
         let (hse, mut threads) = hse::start(
             config.hse.policy(),
             store.clone(),
-            vectors,
+            admission,
             sockets,
             runtime.handle(),
             alive,

@@ -47,6 +47,8 @@ pub enum Denial {
     NotEntitled,
     /// MAC-S is wrong.
     WrongAuts,
+    /// The SIM's source has no vectors of the kinds asked for.
+    Unsupported,
     /// The source cannot answer now.
     Unavailable,
 }
@@ -109,6 +111,9 @@ impl Hse {
             (Purpose::Start { request, reply_to }, Err(Denial::NotEntitled)) => {
                 self.reject_request(now, reply_to, &request, RejectReason::REFUSED);
             }
+            (Purpose::Start { request, reply_to }, Err(Denial::Unsupported)) => {
+                self.reject_request(now, reply_to, &request, RejectReason::METHOD_UNSUPPORTED);
+            }
             (Purpose::Start { request, reply_to }, Err(Denial::Unavailable)) => {
                 self.reject_request(now, reply_to, &request, RejectReason::HSE_BUSY);
             }
@@ -119,7 +124,8 @@ impl Hse {
                 _ = self.terminate(now, ticket.imsi)
             }
             // A verified Reject 03 would end a session that still works (4.3.5).
-            (Purpose::Refresh { .. }, Err(Denial::Unavailable)) | (_, Err(Denial::WrongAuts)) => {}
+            (Purpose::Refresh { .. }, Err(Denial::Unavailable | Denial::Unsupported))
+            | (_, Err(Denial::WrongAuts)) => {}
         }
         self.forget_if_idle(now, ticket.imsi);
     }

@@ -15,6 +15,7 @@ impl Algorithms {
         Self(match cipher {
             Cipher::Eea0 => 0x04_00_00,
             Cipher::Eea2 => 0x01_00_00,
+            Cipher::Nea2 => 0x00_00_10,
             _ => 0,
         })
     }
@@ -22,6 +23,7 @@ impl Algorithms {
     pub(crate) fn integrity(integrity: Integrity) -> Self {
         Self(match integrity {
             Integrity::Eia2 => 0x00_02_00,
+            Integrity::Nia2 => 0x00_00_02,
             _ => 0,
         })
     }

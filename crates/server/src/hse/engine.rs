@@ -17,9 +17,8 @@ use tokio::sync::mpsc::Receiver;
 use tracing::{debug, error, info, warn};
 
 use super::downlinks::Downlinks;
-use super::{AfterCommit, HseHandle, Input, Sockets};
+use super::{Admission, AfterCommit, HseHandle, Input, Sockets};
 use crate::clock;
-use crate::vectors::Vectors;
 
 const MAX_GROUP: usize = 1024;
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
@@ -31,7 +30,7 @@ const FAILURES_PER_LOG_LINE: u32 = 240;
 pub(super) struct Engine {
     hse: Hse,
     store: Arc<dyn Store>,
-    vectors: Arc<Vectors>,
+    admission: Arc<Admission>,
     sockets: Sockets,
     downlinks: Downlinks,
     handle: HseHandle,
@@ -64,7 +63,7 @@ impl Engine {
     pub(super) fn restore(
         policy: Policy,
         store: Arc<dyn Store>,
-        vectors: Vectors,
+        admission: Admission,
         sockets: Sockets,
         handle: HseHandle,
         runtime: Runtime,
@@ -83,7 +82,7 @@ impl Engine {
             hse,
             downlinks: Downlinks::load(&*store, now)?,
             store,
-            vectors: Arc::new(vectors),
+            admission: Arc::new(admission),
             sockets,
             handle,
             runtime,
@@ -194,9 +193,9 @@ impl Engine {
         self.hse.handle_timers(now);
         let downlinks = self.downlinks.dispatch(&mut self.hse, &*self.store, now);
         for request in self.hse.take_vector_requests() {
-            let (vectors, handle) = (self.vectors.clone(), self.handle.clone());
+            let (admission, handle) = (self.admission.clone(), self.handle.clone());
             self.runtime.spawn(async move {
-                handle.send(Input::Vector(request.ticket, vectors.grant(&request).await)).await;
+                handle.send(Input::Vector(request.ticket, admission.grant(&request).await)).await;
             });
         }
         Group {

@@ -1,5 +1,6 @@
 //! The HSE on real sockets and a real store.
 
+mod admission;
 mod downlinks;
 mod engine;
 mod sockets;
@@ -17,7 +18,7 @@ use simroot_store::Store;
 use tokio::runtime::Handle as Runtime;
 use tokio::sync::{mpsc, oneshot, watch};
 
-use crate::vectors::Vectors;
+pub(crate) use admission::Admission;
 use engine::Engine;
 pub(crate) use sockets::Sockets;
 
@@ -58,7 +59,7 @@ pub(crate) struct HseHandle {
 pub(crate) fn start(
     policy: Policy,
     store: Arc<dyn Store>,
-    vectors: Vectors,
+    admission: Admission,
     sockets: Sockets,
     runtime: &Runtime,
     alive: oneshot::Sender<()>,
@@ -66,7 +67,8 @@ pub(crate) fn start(
     let (inputs, queue) = mpsc::channel(QUEUE_LEN);
     let handle = HseHandle { inputs, stalled: Arc::default(), uplinks: watch::Sender::new(()) };
     let mut threads = sockets.start_readers(&handle.inputs)?;
-    let engine = Engine::restore(policy, store, vectors, sockets, handle.clone(), runtime.clone());
+    let engine =
+        Engine::restore(policy, store, admission, sockets, handle.clone(), runtime.clone());
     let engine =
         engine.context("cannot restore the sessions; `simroot serve --restored` discards them")?;
     threads.push(thread::Builder::new().name("hse".into()).spawn(move || {

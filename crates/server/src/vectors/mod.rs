@@ -1,50 +1,32 @@
-//! Admits a SIM, and gets its vector without holding up the HSE.
+//! Where vectors come from.
 
-use std::sync::Arc;
-
-use simroot_aka::Plmn;
-use simroot_best::hse::{Denial, Grant, VectorRequest};
-use simroot_store::{Sim, Store};
+use simroot_aka::{Auts, Imsi, Method, Plmn, Vector};
+use simroot_best::hse::Denial;
 
 use crate::auc::{Auc, Query};
 
-pub(crate) struct Vectors {
-    pub(crate) store: Arc<dyn Store>,
+/// A vector that the HSE needs for a SIM that it has admitted.
+pub(crate) struct Need<'a> {
+    pub(crate) imsi: Imsi,
+    /// The built-in AuC has the SIM's keys.
+    pub(crate) has_keys: bool,
+    /// What the device takes, the most wanted first.
+    pub(crate) methods: &'a [Method],
+    /// Present whenever `methods` has one of 5G's, whose keys are bound to it.
+    pub(crate) serving_network: Option<Plmn>,
+    pub(crate) resynchronise: Option<([u8; 16], Auts)>,
+}
+
+pub(crate) struct Sources {
     pub(crate) auc: Auc,
     pub(crate) home_network: Plmn,
 }
 
-impl Vectors {
-    pub(crate) async fn grant(&self, request: &VectorRequest) -> Result<Grant, Denial> {
-        let &VectorRequest { imsi, method, resynchronise, .. } = request;
-        let sim = self.admit(request).await?;
-        let vector = self
-            .auc
-            .vector(Query { imsi, method, network: self.home_network, resynchronise })
-            .await?;
-        Ok(Grant { enterprise: sim.enterprise.id, vector })
-    }
-
-    async fn admit(&self, request: &VectorRequest) -> Result<Sim, Denial> {
-        let (store, imsi) = (self.store.clone(), request.imsi);
-        let sim = tokio::task::spawn_blocking(move || store.sim(imsi))
-            .await
-            .map_err(|_| Denial::Unavailable)?;
-        let sim = sim.map_err(|error| {
-            tracing::error!(%imsi, "cannot look the SIM up: {error}");
-            Denial::Unavailable
-        })?;
-        let names_another = |sim: &Sim| {
-            !request.enterprise.is_empty() && request.enterprise != sim.enterprise.name.as_bytes()
-        };
-        let cause = match sim {
-            None => "it is unknown",
-            Some(sim) if !sim.service.is_on() => "its service is off",
-            Some(sim) if !sim.enterprise.service.is_on() => "its enterprise's service is off",
-            Some(sim) if names_another(&sim) => "it names an enterprise that it is not assigned to",
-            Some(sim) => return Ok(sim),
-        };
-        tracing::debug!(%imsi, "refused a SIM: {cause}");
-        Err(Denial::NotEntitled)
+impl Sources {
+    pub(crate) async fn vector(&self, need: &Need<'_>) -> Result<Vector, Denial> {
+        let &Need { imsi, has_keys, methods, serving_network, resynchronise } = need;
+        let &method = methods.first().filter(|_| has_keys).ok_or(Denial::Unsupported)?;
+        let network = serving_network.filter(|_| method.is_5g()).unwrap_or(self.home_network);
+        self.auc.vector(Query { imsi, method, network, resynchronise }).await
     }
 }
