@@ -82,9 +82,11 @@ impl Res {
     }
 
     #[cfg(feature = "5g")]
-pub(crate) fn whole(octets: Secret<Self, 16>) -> Self { Self { octets, len: 16 } }
+    pub(crate) fn whole(octets: Secret<Self, 16>) -> Self {
+        Self { octets, len: 16 }
+    }
 
-/// The octets.
+    /// The octets.
     pub fn expose(&self) -> &[u8] {
         self.octets.expose().get(..self.len.into()).unwrap_or_default()
     }

@@ -110,18 +110,18 @@ impl Plmn {
         Self([d[1] << 4 | d[0], d[5] << 4 | d[2], d[4] << 4 | d[3]])
     }
 
-    pub(crate) /// The serving network name of TS 24.501 9.12.1, in ASCII.
-#[cfg(feature = "5g")]
-pub fn serving_network_name(self) -> [u8; 32] {
-let mut name = *b"5G:mnc000.mcc000.3gppnetwork.org";
-let [a, b, c, d, e, f] = self.digits();
-let mnc = if f == FILLER { [0, d, e] } else { [d, e, f] };
-name[6..9].copy_from_slice(&mnc.map(|digit| b'0' + digit));
-name[13..16].copy_from_slice(&[a, b, c].map(|digit| b'0' + digit));
-name
-}
+    /// The serving network name of TS 24.501 9.12.1, in ASCII.
+    #[cfg(feature = "5g")]
+    pub fn serving_network_name(self) -> [u8; 32] {
+        let mut name = *b"5G:mnc000.mcc000.3gppnetwork.org";
+        let [a, b, c, d, e, f] = self.digits();
+        let mnc = if f == FILLER { [0, d, e] } else { [d, e, f] };
+        name[6..9].copy_from_slice(&mnc.map(|digit| b'0' + digit));
+        name[13..16].copy_from_slice(&[a, b, c].map(|digit| b'0' + digit));
+        name
+    }
 
-fn digits(self) -> [u8; 6] {
+    pub(crate) fn digits(self) -> [u8; 6] {
         let [a, b, c] = self.0;
         [a & 0xf, a >> 4, b & 0xf, c & 0xf, c >> 4, b >> 4]
     }

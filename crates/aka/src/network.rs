@@ -42,8 +42,8 @@ pub enum Credentials {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Vector {
-/// The variant that it was made for.
-pub method: Method,
+    /// The variant that it was made for.
+    pub method: Method,
     /// What the card is sent.
     pub challenge: Challenge,
     /// What the card will answer.
@@ -53,22 +53,24 @@ pub method: Method,
 }
 
 impl Vector {
-/// A vector whose root key another node has derived.
-pub fn new(method: Method, challenge: Challenge, xres: Res, root_key: RootKey) -> Self { Self { method, challenge, xres, root_key } }
+    /// A vector whose root key another node has derived.
+    pub fn new(method: Method, challenge: Challenge, xres: Res, root_key: RootKey) -> Self {
+        Self { method, challenge, xres, root_key }
+    }
 
-/// A vector from XRES, CK and IK, which can serve any method whose separation bit it has.
-pub fn derive(method: Method, challenge: Challenge, expected: &Agreed, network: Plmn) -> Self {
-let root_key = method.root_key(&expected.ck, &expected.ik, &challenge, network);
-Self::new(method, challenge, method.response(expected, &challenge, network), root_key)
-}
+    /// A vector from XRES, CK and IK, which can serve any method whose separation bit it has.
+    pub fn derive(method: Method, challenge: Challenge, expected: &Agreed, network: Plmn) -> Self {
+        let root_key = method.root_key(&expected.ck, &expected.ik, &challenge, network);
+        Self::new(method, challenge, method.response(expected, &challenge, network), root_key)
+    }
 
-/// An EAP-AKA' vector from XRES, CK' and IK', as a UDM gives them out for `network`.
-#[cfg(feature = "5g")]
-pub fn from_primed(challenge: Challenge, primed: &Agreed, network: Plmn) -> Self {
-use crate::root_key::{join, k_hse_from_primed};
-let root_key = k_hse_from_primed(&join(&primed.ck, &primed.ik), &challenge, network);
-Self::new(Method::EapAkaPrime, challenge, primed.res.clone(), root_key)
-}
+    /// An EAP-AKA' vector from XRES, CK' and IK', as a UDM gives them out for `network`.
+    #[cfg(feature = "5g")]
+    pub fn from_primed(challenge: Challenge, primed: &Agreed, network: Plmn) -> Self {
+        use crate::root_key::{join, k_hse_from_primed};
+        let root_key = k_hse_from_primed(&join(&primed.ck, &primed.ik), &challenge, network);
+        Self::new(Method::EapAkaPrime, challenge, primed.res.clone(), root_key)
+    }
 }
 
 impl Credentials {

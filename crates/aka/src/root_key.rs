@@ -82,8 +82,11 @@ impl Method {
     pub fn response(self, agreed: &Agreed, challenge: &Challenge, network: Plmn) -> Res {
         #[cfg(feature = "5g")]
         if self == Self::FiveG {
-            let parameters = [&network.serving_network_name(), &challenge.rand[..], agreed.res.expose()];
-            return Res::whole(kdf(join(&agreed.ck, &agreed.ik).expose(), 0x6b, &parameters).truncate());
+            let parameters =
+                [&network.serving_network_name(), &challenge.rand[..], agreed.res.expose()];
+            return Res::whole(
+                kdf(join(&agreed.ck, &agreed.ik).expose(), 0x6b, &parameters).truncate(),
+            );
         }
         agreed.res.clone()
     }
@@ -95,7 +98,9 @@ pub(crate) fn k_hse_from_primed(primed: &RootKey, challenge: &Challenge, network
 }
 
 pub(crate) fn join(ck: &Ck, ik: &Ik) -> RootKey {
-    RootKey::new(core::array::from_fn(|i| if i < 16 { ck.expose()[i] } else { ik.expose()[i - 16] }))
+    RootKey::new(core::array::from_fn(
+        |i| if i < 16 { ck.expose()[i] } else { ik.expose()[i - 16] },
+    ))
 }
 
 fn bind(key: &RootKey, fc: u8, network: &[u8], challenge: &Challenge) -> RootKey {
@@ -114,8 +119,12 @@ mod tests {
     fn ck_prime_and_ik_prime_of_rfc_5448_case_1() {
         let ck = Ck::new(octets("5349fbe098649f948f5d2e973a81c00f"));
         let ik = Ik::new(octets("9744871ad32bf9bbd1dd5ce54e3e2e5a"));
-        let challenge = Challenge { rand: [0; 16], autn: octets("bb52e91c747ac3ab2a5c23d15ee351d5") };
+        let challenge =
+            Challenge { rand: [0; 16], autn: octets("bb52e91c747ac3ab2a5c23d15ee351d5") };
         let expected = "0093962d0dd84aa5684b045c9edffa04ccfc230ca74fcc96c0a5d61164f5a76c";
-        assert_eq!(bind(&join(&ck, &ik), 0x20, b"WLAN", &challenge), RootKey::new(octets(expected)));
+        assert_eq!(
+            bind(&join(&ck, &ik), 0x20, b"WLAN", &challenge),
+            RootKey::new(octets(expected))
+        );
     }
 }

@@ -1,6 +1,5 @@
 //! Puts the parts together, and takes them down in order.
 
-use std::future::IntoFuture;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -53,7 +52,7 @@ pub struct Server {
 struct Running {
     runtime: Runtime,
     hse: HseHandle,
-    api: tokio::task::JoinHandle<std::io::Result<()>>,
+    api: tokio::task::JoinHandle<()>,
     threads: Vec<JoinHandle<()>>,
     stopping: watch::Sender<bool>,
     hse_ended: oneshot::Receiver<()>,
@@ -100,10 +99,7 @@ impl Server {
             operator_token,
             stopping: stopping.subscribe(),
         });
-        let mut stop = stopping.subscribe();
-        let serve = axum::serve(listener, router)
-            .with_graceful_shutdown(async move { _ = stop.wait_for(|&stop| stop).await });
-        let api = runtime.spawn(serve.into_future());
+        let api = runtime.spawn(simroot_web::serve(listener, None, router, stopping.subscribe()));
 
         let running = Some(Running { runtime, hse, api, threads, stopping, hse_ended });
         let server = Self { endpoints, running, data };
