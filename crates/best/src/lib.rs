@@ -4,25 +4,36 @@
 //! needs no allocator. Clause numbers in comments refer to TS 33.163 v17.0.0.
 #![no_std]
 
-#[cfg(any(feature = "hse", feature = "inspect"))]
+#[cfg(any(feature = "eas", feature = "inspect"))]
 extern crate alloc;
 #[cfg(test)]
 extern crate std;
 
 pub mod device;
+#[cfg(feature = "eas")]
+pub mod eas;
 #[cfg(feature = "hse")]
 pub mod hse;
 #[cfg(feature = "inspect")]
 pub mod inspect;
 
+#[cfg(feature = "end-to-end")]
+mod end_to_end;
+#[cfg(feature = "eas")]
+mod limit;
 mod octets;
 mod protection;
 mod replay;
+#[cfg(feature = "eas")]
+mod stored;
 mod terms;
 #[cfg(test)]
 mod tests;
 mod time;
 mod wire;
 
+#[cfg(feature = "end-to-end")]
+pub use end_to_end::{EasKey, EnterpriseKey, Psk};
+pub use terms::Mode;
 pub use time::{Backoff, Timestamp};
 pub use wire::{MAX_DATAGRAM, MAX_PAYLOAD, Malformed, MessageKind, RejectReason, SessionId};

@@ -59,7 +59,7 @@ impl<'a> Writer<'a> {
     }
 
     /// How much has been written, or would have been given the room.
-    #[cfg(feature = "hse")]
+    #[cfg(feature = "eas")]
     pub(crate) fn len(&self) -> usize {
         self.len
     }

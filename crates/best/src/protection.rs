@@ -3,45 +3,79 @@
 use simroot_aka::{Challenge, RootKey};
 use simroot_crypto::{Cipher, CipherKey, Direction, Integrity, IntegrityKey, Mac, Position, kdf};
 
+#[cfg(feature = "end-to-end")]
+use crate::EasKey;
 use crate::octets::{Reader, Writer, big_endian};
+use crate::terms::Terms;
 use crate::wire::{
-    Control, Counter, Header, KeyId, MAX_DATAGRAM, MAX_PAYLOAD, Malformed, Plane, SessionId,
+    Algorithms, Control, Counter, Header, KeyId, MAX_DATAGRAM, MAX_PAYLOAD, Malformed, Plane,
+    SessionId,
 };
 
-/// K_E2Menc and K_E2Mint.
+/// K_E2Menc and K_E2Mint; or K_E2Eenc and K_E2Eint.
 #[derive(Clone, Debug)]
 pub(crate) struct Keyset {
     pub(crate) id: KeyId,
     pub(crate) cipher: CipherKey,
     pub(crate) integrity: IntegrityKey,
+    /// In a session that involves an EAS.
+    #[cfg(feature = "end-to-end")]
+    pub(crate) eas: Option<EasKey>,
 }
 
 impl Keyset {
+    #[cfg(any(feature = "end-to-end", feature = "inspect"))]
+    pub(crate) fn new(id: KeyId, cipher: CipherKey, integrity: IntegrityKey) -> Self {
+        Self {
+            id,
+            cipher,
+            integrity,
+            #[cfg(feature = "end-to-end")]
+            eas: None,
+        }
+    }
+
+    /// `eas_id` is the Enterprise Id, which only a session with an EAS uses.
+    #[cfg_attr(not(feature = "end-to-end"), expect(unused_variables))]
     pub(crate) fn derive(
         id: KeyId,
         root: &RootKey,
         challenge: &Challenge,
-        hse_id: Option<[u8; 4]>,
+        terms: &Terms,
+        eas_id: &[u8],
     ) -> Self {
-        let hse_id = hse_id.as_ref().map_or(&[][..], |id| id);
-        let key = |distinguisher| {
-            kdf(root.expose(), 0x60, &[hse_id, &challenge.concealed_sqn(), &[distinguisher]])
-        };
-        Self { id, cipher: key(1).truncate(), integrity: key(2).truncate() }
+        let (hse_id, concealed_sqn) =
+            (terms.hse_id.as_ref().map_or(&[][..], |id| id), challenge.concealed_sqn());
+        let key =
+            |distinguisher| kdf(root.expose(), 0x60, &[hse_id, &concealed_sqn, &[distinguisher]]);
+        Self {
+            id,
+            cipher: key(1).truncate(),
+            integrity: key(2).truncate(),
+            #[cfg(feature = "end-to-end")]
+            eas: terms.mode.has_eas().then(|| EasKey::derive(&key(3), concealed_sqn, eas_id)),
+        }
     }
 
     pub(crate) fn write(&self, out: &mut Writer) {
         out.u8(self.id.value());
         out.put(self.cipher.expose());
         out.put(self.integrity.expose());
+        #[cfg(feature = "end-to-end")]
+        out.optional(self.eas.as_ref(), EasKey::write);
+        #[cfg(not(feature = "end-to-end"))]
+        out.u8(0);
     }
 
     pub(crate) fn read(input: &mut Reader) -> Option<Self> {
-        Some(Self {
+        let keys = Self {
             id: KeyId::from_bits(input.u8()?)?,
             cipher: CipherKey::from_slice(input.take(16)?)?,
             integrity: IntegrityKey::from_slice(input.take(16)?)?,
-        })
+            #[cfg(feature = "end-to-end")]
+            eas: input.optional(EasKey::read)?,
+        };
+        (cfg!(feature = "end-to-end") || !input.flag()?).then_some(keys)
     }
 }
 
@@ -61,13 +95,19 @@ pub(crate) enum Body<'a> {
     User(&'a [u8]),
 }
 
+impl Body<'_> {
+    pub(crate) fn plane(self) -> Plane {
+        if matches!(self, Self::User(_)) { Plane::User } else { Plane::Control }
+    }
+}
+
 /// A message whose MAC was right. Only [`Suite::verify`] makes one.
 #[derive(Debug)]
 pub(crate) struct Verified<'a> {
     pub(crate) header: Header,
     /// The session ID and the body, which is what the MAC covers.
     pub(crate) covered: &'a [u8],
-    #[cfg_attr(not(any(feature = "hse", feature = "inspect")), expect(dead_code))]
+    #[cfg_attr(not(any(feature = "eas", feature = "inspect")), expect(dead_code))]
     pub(crate) mac: &'a [u8],
     length_size: u8,
 }
@@ -77,6 +117,24 @@ impl Suite {
     #[cfg(feature = "hse")]
     pub(crate) fn in_clear(self) -> Self {
         Self { cipher: Cipher::Eea0, ..self }
+    }
+
+    /// Whether the field sizes are ones that the protocol and the algorithm have.
+    pub(crate) fn is_valid(self) -> bool {
+        let longest_mac = self.integrity.max_mac_len() as u8;
+        self.mac_len.is_multiple_of(4)
+            && (4..=longest_mac).contains(&self.mac_len)
+            && self.length_size <= 4
+    }
+
+    /// GEA4 has no BEARER input, so both planes draw their counters from one sequence.
+    pub(crate) fn shares_counters(self) -> bool {
+        cfg!(feature = "kasumi") && Algorithms::cipher(self.cipher).is_gea4()
+    }
+
+    /// Which of a sender's two sequences `plane` draws from.
+    pub(crate) fn sequence(self, plane: Plane) -> usize {
+        if self.shares_counters() { 0 } else { plane as usize }
     }
 
     /// The longest payload that the data length field can describe.
@@ -104,8 +162,7 @@ impl Suite {
         body: Body,
         out: &mut [u8],
     ) -> Option<usize> {
-        let plane = if matches!(body, Body::User(_)) { Plane::User } else { Plane::Control };
-        let header = Header { plane, key_id: Some(keys.id), counter, session };
+        let header = Header { plane: body.plane(), key_id: Some(keys.id), counter, session };
         let mut out = Writer::new(out);
         header.write(&mut out);
         match body {

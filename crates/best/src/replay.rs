@@ -1,7 +1,8 @@
 //! Which counters a receiver still takes (6.2.3.1).
 
 use crate::octets::{Reader, Writer};
-use crate::wire::Counter;
+use crate::protection::Suite;
+use crate::wire::{Counter, Header, Plane};
 
 const MAX_JUMP: u32 = 1 << 20;
 
@@ -44,9 +45,8 @@ impl Window {
         }
     }
 
-    #[cfg(feature = "hse")]
-    pub(crate) fn is_latest(self, counter: Counter) -> bool {
-        counter.value() == self.highest
+    pub(crate) fn highest(self) -> u32 {
+        self.highest
     }
 
     /// Returns whether `counter` is the new highest.
@@ -68,5 +68,49 @@ impl Window {
 
     pub(crate) fn read(input: &mut Reader) -> Option<Self> {
         Some(Self { highest: input.u32()?, seen: input.u64()? })
+    }
+}
+
+/// The counters that one direction of a session has accepted.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Received {
+    /// Strict always: control messages are resent under fresh counters.
+    pub(crate) control: u32,
+    pub(crate) user: Window,
+}
+
+impl Received {
+    pub(crate) fn check(&self, header: &Header, suite: Suite, allow_reordering: bool) -> Freshness {
+        let freshness = match header.plane {
+            Plane::Control => Freshness::of(header.counter, self.control),
+            Plane::User => self.user.check(header.counter, allow_reordering),
+        };
+        // With one sequence, a plane that was quiet is far behind without anything having jumped.
+        let either = Freshness::of(header.counter, self.control.max(self.user.highest()));
+        if freshness == Freshness::TooFar && suite.shares_counters() && either != Freshness::TooFar
+        {
+            return Freshness::Fresh;
+        }
+        freshness
+    }
+
+    /// Returns whether the counter is the new highest of its plane.
+    pub(crate) fn accept(&mut self, header: &Header) -> bool {
+        match header.plane {
+            Plane::User => self.user.accept(header.counter),
+            Plane::Control => {
+                self.control = header.counter.value();
+                true
+            }
+        }
+    }
+
+    pub(crate) fn write(&self, out: &mut Writer) {
+        out.u32(self.control);
+        self.user.write(out);
+    }
+
+    pub(crate) fn read(input: &mut Reader) -> Option<Self> {
+        Some(Self { control: input.u32()?, user: Window::read(input)? })
     }
 }

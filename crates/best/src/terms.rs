@@ -4,10 +4,53 @@ use simroot_aka::Method;
 
 use crate::octets::{Reader, Writer};
 use crate::protection::Suite;
-use crate::wire::{Algorithms, HseConfig, Methods, SessionStart};
+use crate::wire::{Algorithms, HseConfig, Methods, SessionStart, is_eap};
+
+/// Where a session's user plane ends (4.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// At the HSE, which passes readings on in the clear.
+    ToHse = 0,
+    /// At the enterprise's own server; the HSE routes what it cannot read.
+    #[cfg(feature = "end-to-end")]
+    ToEas = 1,
+    /// Nowhere: the device and the EAS get a key for a protocol of their own.
+    #[cfg(feature = "end-to-end")]
+    KeyOnly = 2,
+}
+
+impl Mode {
+    /// Every mode of this build.
+    pub const ALL: &[Self] = &[
+        Self::ToHse,
+        #[cfg(feature = "end-to-end")]
+        Self::ToEas,
+        #[cfg(feature = "end-to-end")]
+        Self::KeyOnly,
+    ];
+
+    /// The name, in lower case.
+    pub const fn name(self) -> &'static str {
+        ["to-hse", "to-eas", "key-only"][self as usize]
+    }
+
+    pub(crate) fn has_eas(self) -> bool {
+        self != Self::ToHse
+    }
+
+    pub(crate) fn is_end_to_end(self) -> bool {
+        self as u8 == 1
+    }
+
+    pub(crate) fn carries_data(self) -> bool {
+        self as u8 != 2
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Terms {
+    pub(crate) mode: Mode,
     pub(crate) suite: Suite,
     pub(crate) method: Method,
     pub(crate) hse_id: Option<[u8; 4]>,
@@ -16,23 +59,37 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
-    /// `None` if the Start picks something that this build does not have.
-    pub(crate) fn of(start: &SessionStart) -> Option<Self> {
-        Self::from_parts(&start.config, start.hse_id, start.receipts)
+    /// `None` if the Start is not one for `mode`, or picks something that this build lacks.
+    pub(crate) fn of(start: &SessionStart, mode: Mode) -> Option<Self> {
+        Self::from_parts(&start.config, mode, start.hse_id, start.receipts)
     }
 
-    fn from_parts(config: &HseConfig, hse_id: Option<[u8; 4]>, receipts: bool) -> Option<Self> {
-        if !config.activated || !config.uses_emsdp() || config.eas_keys || config.length_size > 4 {
-            return None;
-        }
+    fn from_parts(
+        config: &HseConfig,
+        mode: Mode,
+        hse_id: Option<[u8; 4]>,
+        receipts: bool,
+    ) -> Option<Self> {
         let suite = Suite {
             cipher: config.algorithms.only_cipher()?,
             integrity: config.algorithms.only_integrity()?,
             mac_len: config.mac_len,
             length_size: config.length_size,
         };
-        let method = config.methods.only_method()?;
-        Some(Self { suite, method, hse_id, device_may_refresh: config.ue_may_refresh, receipts })
+        let is_usable = config.activated
+            && config.control_protocol == HseConfig::EMSDP
+            && (config.user_protocol == HseConfig::EMSDP || !mode.carries_data())
+            && config.eas_keys == mode.is_end_to_end()
+            && suite.is_valid();
+        let method = config.methods.only_method(config.eap_aka_prime).filter(|_| is_usable)?;
+        Some(Self {
+            mode,
+            suite,
+            method,
+            hse_id,
+            device_may_refresh: config.ue_may_refresh,
+            receipts,
+        })
     }
 
     pub(crate) fn config(&self, new_session: bool) -> HseConfig {
@@ -45,10 +102,10 @@ impl Terms {
             ue_may_refresh: self.device_may_refresh,
             local_management: false,
             new_session,
-            eas_keys: false,
+            eas_keys: self.mode.is_end_to_end(),
             mac_len: self.suite.mac_len,
             length_size: self.suite.length_size,
-            eap_aka_prime: false,
+            eap_aka_prime: is_eap(self.method),
             methods: Methods::of(self.method),
             before_release_17: false,
         }
@@ -57,12 +114,14 @@ impl Terms {
     /// Stored in the wire's coding, which already has a bit for every algorithm and method.
     pub(crate) fn write(&self, out: &mut Writer) {
         out.put(&self.config(true).to_octets());
+        out.u8(self.mode as u8);
         out.optional(self.hse_id, |id, out| out.put(&id));
         out.u8(self.receipts.into());
     }
 
     pub(crate) fn read(input: &mut Reader) -> Option<Self> {
         let config = HseConfig::parse(input.take(8)?);
-        Self::from_parts(&config, input.optional(Reader::array)?, input.flag()?)
+        let mode = *Mode::ALL.get(usize::from(input.u8()?))?;
+        Self::from_parts(&config, mode, input.optional(Reader::array)?, input.flag()?)
     }
 }

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 
 use simroot_aka::{Challenge, Credentials, Sim, SimAnswer, SimUnavailable, SoftUsim, Sqn};
 use simroot_best::device::{self, Config, Device, Event, RecordError, Storage, StorageFailed};
-use simroot_best::{MAX_DATAGRAM, MAX_PAYLOAD, MessageKind, RejectReason, SessionId, Timestamp};
+use simroot_best::{
+    EasKey, MAX_DATAGRAM, MAX_PAYLOAD, MessageKind, RejectReason, SessionId, Timestamp,
+};
 
 use crate::state_file::{Contents, StateFile};
 use crate::{Error, Trouble};
@@ -180,6 +182,19 @@ impl HostDevice {
             }
         }
         Ok(())
+    }
+
+    /// Makes sure of a key-only session, and returns the key that it shares with the EAS.
+    pub fn agree_key(&mut self, observer: &mut dyn FnMut(Report)) -> Result<EasKey, Error> {
+        // The first round may learn that the saved session is over.
+        for _ in 0..2 {
+            self.device.connect();
+            self.exchange(observer)?;
+            if let Some(key) = self.device.eas_key() {
+                return Ok(key.clone());
+            }
+        }
+        Err(device::Error::NoSession.into())
     }
 
     /// Agrees new keys in the present session.

@@ -5,11 +5,14 @@ mod auc;
 mod clock;
 mod config;
 mod data_dir;
+mod eas;
 mod housekeeping;
 mod hse;
+mod names;
 mod server;
 mod vectors;
 
 pub use config::Config;
 pub use data_dir::{Endpoints, local_server};
+pub use eas::EnterpriseKeys;
 pub use server::{Options, Server};

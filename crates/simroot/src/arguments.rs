@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use zeroize::Zeroizing;
 
 #[derive(Args)]
@@ -60,6 +61,16 @@ pub(crate) fn hex_octets(what: &str, text: &str) -> Result<Zeroizing<Vec<u8>>> {
         .ok()
         .with_context(|| format!("{what} must be an even number of hex digits"));
     octets.map(Zeroizing::new)
+}
+
+/// Parses a value by its name.
+pub(crate) fn one_of<T: Copy + Send + Sync>(
+    all: &'static [T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(move |text| {
+        all.iter().copied().find(|&one| name(one).eq_ignore_ascii_case(&text)).ok_or("unknown")
+    })
 }
 
 /// Seconds, or a time with its unit.

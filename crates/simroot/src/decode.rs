@@ -7,7 +7,7 @@ use serde_json::json;
 use simroot_best::inspect::{Explanation, Protection, explain};
 use simroot_crypto::{Cipher, Direction, Integrity, Secret};
 
-use crate::arguments::{Globals, hex_octets};
+use crate::arguments::{Globals, hex_octets, one_of};
 
 #[derive(Args)]
 pub(crate) struct Arguments {
@@ -33,16 +33,6 @@ pub(crate) struct Arguments {
     /// Octets of the user plane's data length field
     #[arg(long, default_value_t = 0, value_parser = clap::value_parser!(u8).range(0..=4))]
     data_length_size: u8,
-}
-
-/// Parses an algorithm by its name.
-pub(crate) fn one_of<T: Copy + Send + Sync>(
-    all: &'static [T],
-    name: fn(T) -> &'static str,
-) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(move |text| {
-        all.iter().copied().find(|&one| name(one).eq_ignore_ascii_case(&text)).ok_or("unknown")
-    })
 }
 
 pub(crate) fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {

@@ -35,7 +35,7 @@ enum Command {
     Manage(manage::Command),
     /// Act as a device with a software USIM
     #[command(subcommand)]
-    Device(device::Command),
+    Device(Box<device::Command>),
     /// Explain a datagram, and decrypt it if given its keys
     Decode(decode::Arguments),
 }
@@ -46,7 +46,7 @@ fn main() -> ExitCode {
         Command::Demo => demo::run(),
         Command::Serve(arguments) => serve::run(arguments, &globals),
         Command::Manage(command) => manage::run(command, &globals),
-        Command::Device(command) => device::run(command, &globals),
+        Command::Device(command) => device::run(*command, &globals),
         Command::Decode(arguments) => decode::run(&arguments, &globals),
     };
     match result {

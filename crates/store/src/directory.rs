@@ -1,6 +1,7 @@
 //! Enterprises and their SIMs.
 
 use simroot_aka::{Credentials, Imsi, Sqn};
+use simroot_best::hse::Binding;
 
 use crate::{Page, Result};
 
@@ -116,7 +117,13 @@ pub trait Directory {
     /// The SIM with that IMSI.
     fn sim(&self, imsi: Imsi) -> Result<Option<Sim>>;
 
-    /// The SIMs of one enterprise or of all, by IMSI.
+    /// The other enterprises that the SIM may have sessions with.
+    fn shares(&self, imsi: Imsi) -> Result<Vec<Enterprise>>;
+
+    /// Lets the SIM have sessions with another enterprise than its own, or stops that.
+    fn share(&self, binding: Binding, shared: bool) -> Result<()>;
+
+    /// The SIMs that one enterprise owns or shares, or all, by IMSI.
     fn sims(&self, enterprise: Option<i64>, page: Page<Imsi>) -> Result<Vec<Sim>>;
 
     /// Sets a SIM's switches.

@@ -16,7 +16,7 @@ pub use directory::{
 pub use error::{Error, Result};
 pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
 pub use sealing::MasterKey;
-pub use sessions::{Commit, Sessions};
+pub use sessions::{Commit, Revocation, Sessions};
 pub use sqlite::Sqlite;
 
 /// A whole store.

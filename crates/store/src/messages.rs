@@ -2,6 +2,7 @@
 
 use simroot_aka::Imsi;
 use simroot_best::Timestamp;
+use simroot_best::hse::Binding;
 
 use crate::{Page, Result};
 
@@ -89,22 +90,22 @@ pub trait Messages {
     /// Queues a downlink, unless `most_queued` wait already.
     fn queue_downlink(
         &self,
-        sim: &crate::Sim,
+        binding: Binding,
         payload: &[u8],
         now: Timestamp,
         expires_at: Timestamp,
         most_queued: u32,
     ) -> Result<Downlink>;
 
-    /// The downlinks that the SIM's present enterprise queued for it, by ID.
-    fn downlinks(&self, sim: &crate::Sim, now: Timestamp, page: Page<i64>)
+    /// The downlinks that an enterprise queued for a SIM, by ID.
+    fn downlinks(&self, binding: Binding, now: Timestamp, page: Page<i64>)
     -> Result<Vec<Downlink>>;
 
     /// Those that still wait, oldest first.
-    fn queued_downlinks(&self, imsi: Imsi, now: Timestamp) -> Result<Vec<Downlink>>;
+    fn queued_downlinks(&self, binding: Binding, now: Timestamp) -> Result<Vec<Downlink>>;
 
     /// The SIMs for which any wait.
-    fn sims_with_downlinks(&self, now: Timestamp) -> Result<Vec<Imsi>>;
+    fn sims_with_downlinks(&self, now: Timestamp) -> Result<Vec<Binding>>;
 
     /// Does a bounded share of the housekeeping, and returns whether more is left.
     fn tidy(&self, retention: Retention) -> Result<bool>;

@@ -18,6 +18,16 @@ pub struct Commit<'a> {
     pub revocations: &'a [i64],
 }
 
+/// An order to end a SIM's sessions.
+pub struct Revocation {
+    /// For [`Commit::revocations`].
+    pub id: i64,
+    /// The SIM.
+    pub imsi: Imsi,
+    /// Only those with this enterprise; or all.
+    pub enterprise: Option<i64>,
+}
+
 /// The HSE's state.
 pub trait Sessions {
     /// Stores all of `commit` or none.
@@ -26,8 +36,8 @@ pub trait Sessions {
     /// Calls `restore` with each session's secret part and its latest progress.
     fn load_sessions(&self, restore: &mut dyn FnMut(&[u8], &[u8])) -> Result<()>;
 
-    /// The SIMs whose sessions must end, each with the revocation's ID.
-    fn revocations(&self) -> Result<Vec<(i64, Imsi)>>;
+    /// The sessions that must end.
+    fn revocations(&self) -> Result<Vec<Revocation>>;
 
     /// Makes a database that may have lost writes safe to serve from: its sessions are deleted,
     /// and its SQNs and message IDs jump past any that the lost writes can have used.

@@ -1,6 +1,6 @@
 //! Asks the SIM, once per RAND.
 
-use simroot_aka::{Auts, Challenge, Res, Sim, SimAnswer, SimUnavailable};
+use simroot_aka::{Auts, Challenge, Plmn, Res, Sim, SimAnswer, SimUnavailable};
 
 use super::{Config, Refusal};
 use crate::protection::Keyset;
@@ -35,6 +35,7 @@ impl Authenticator {
         sim: &mut dyn Sim,
         config: &Config,
         terms: &Terms,
+        serving_network: Plmn,
         agreement: &KeyAgreement,
     ) -> Result<Verdict, SimUnavailable> {
         let KeySource::Aka(challenge) = &agreement.source else {
@@ -55,10 +56,23 @@ impl Authenticator {
         }
         Ok(match answer {
             SimAnswer::Agreed(agreed) => {
-                let root =
-                    terms.method.root_key(&agreed.ck, &agreed.ik, challenge, config.home_network);
-                let keys = Keyset::derive(agreement.key_id, &root, challenge, terms.hse_id);
-                Verdict::Keys(keys, Accepted { rand: challenge.rand, res: agreed.res })
+                let method = terms.method;
+                let network = if method.is_5g() { serving_network } else { config.home_network };
+                let root = method.root_key(&agreed.ck, &agreed.ik, challenge, network);
+                let keys = Keyset::derive(
+                    agreement.key_id,
+                    &root,
+                    challenge,
+                    terms,
+                    config.enterprise.as_octets(),
+                );
+                Verdict::Keys(
+                    keys,
+                    Accepted {
+                        rand: challenge.rand,
+                        res: method.response(&agreed, challenge, network),
+                    },
+                )
             }
             SimAnswer::SyncFailure(auts) => Verdict::Resynchronise(auts),
             SimAnswer::MacFailure => Verdict::Refuse(Refusal::WrongCredentials),

@@ -3,10 +3,15 @@
 use simroot_aka::{Imsi, Method, Plmn};
 use simroot_crypto::{Cipher, Integrity};
 
+#[cfg(feature = "5g")]
+use super::Concealment;
 use super::Refusal;
-use crate::Backoff;
+#[cfg(feature = "end-to-end")]
+use crate::EnterpriseKey;
+use crate::protection::Keyset;
 use crate::terms::Terms;
-use crate::wire::{Algorithms, Identity, Methods, SessionRequest, UeConfig};
+use crate::wire::{Algorithms, Identity, Methods, Plane, SessionRequest, UeConfig};
+use crate::{Backoff, Mode};
 
 /// A device's settings. Start from [`Config::new`].
 #[derive(Clone, Debug)]
@@ -21,6 +26,19 @@ pub struct Config {
     pub serving_network: Plmn,
     /// The enterprise that gets the readings. Default: the one that the SIM is assigned to.
     pub enterprise: EnterpriseId,
+    /// Where the user plane ends. Any but the default, [`Mode::ToHse`], must name the enterprise.
+    pub mode: Mode,
+    /// The key shared with the EAS. With it, a [`Mode::ToEas`] session that does not use it is
+    /// refused; without it, the operator can read such a session. Default: none.
+    #[cfg(feature = "end-to-end")]
+    pub enterprise_key: Option<EnterpriseKey>,
+    /// Send a SUCI in place of the IMSI. Default: no.
+    #[cfg(feature = "5g")]
+    pub concealment: Option<Concealment>,
+    /// The ciphers to offer; under 5G, EEA names bring their NEA ones. Default: EEA2.
+    pub ciphers: &'static [Cipher],
+    /// The integrity algorithms to offer, likewise. Default: EIA2.
+    pub integrity: &'static [Integrity],
     /// Default: [`Encryption::Required`].
     pub encryption: Encryption,
     /// Default: [`KeyAgreement::Eps`].
@@ -66,6 +84,25 @@ pub enum KeyAgreement {
     EpsOrUmts,
     /// UMTS alone, whose keys are not bound to a network.
     Umts,
+    /// 5G alone: 5G AKA or EAP-AKA', as the network chooses.
+    #[cfg(feature = "5g")]
+    FiveG,
+    /// Offer 5G and EPS.
+    #[cfg(feature = "5g")]
+    FiveGOrEps,
+}
+
+impl KeyAgreement {
+    fn offer(self) -> Methods {
+        match self {
+            Self::Umts => Methods::of(Method::Umts),
+            Self::Eps | Self::EpsOrUmts => Methods::of(Method::Eps),
+            #[cfg(feature = "5g")]
+            Self::FiveG => Methods::of(Method::FiveG),
+            #[cfg(feature = "5g")]
+            Self::FiveGOrEps => Methods::of(Method::FiveG).with(Methods::of(Method::Eps)),
+        }
+    }
 }
 
 /// An enterprise's name, of up to 64 octets. The default, empty, means the SIM's own.
@@ -89,7 +126,7 @@ impl EnterpriseId {
         Some(id)
     }
 
-    fn as_octets(&self) -> &[u8] {
+    pub(super) fn as_octets(&self) -> &[u8] {
         self.octets.get(..self.len.into()).unwrap_or_default()
     }
 }
@@ -102,6 +139,13 @@ impl Config {
             home_network,
             serving_network: home_network,
             enterprise: EnterpriseId::default(),
+            mode: Mode::ToHse,
+            #[cfg(feature = "end-to-end")]
+            enterprise_key: None,
+            #[cfg(feature = "5g")]
+            concealment: None,
+            ciphers: &[Cipher::Eea2],
+            integrity: &[Integrity::Eia2],
             encryption: Encryption::Required,
             key_agreement: KeyAgreement::Eps,
             receipts: false,
@@ -114,12 +158,16 @@ impl Config {
         }
     }
 
-    pub(super) fn request(&self, counter: u32) -> SessionRequest<'_> {
+    pub(super) fn request<'a>(
+        &'a self,
+        identity: Identity<'a>,
+        counter: u32,
+    ) -> SessionRequest<'a> {
         let vary = |nonce| u64::from_be_bytes(nonce).wrapping_add(counter.into()).to_be_bytes();
         SessionRequest {
-            identity: Identity::Imsi(self.imsi),
+            identity,
             config: self.capabilities(),
-            to_eas: false,
+            to_eas: self.mode.is_end_to_end(),
             enterprise: self.enterprise.as_octets(),
             serving_network: Some(self.serving_network),
             key_reference: None,
@@ -130,19 +178,23 @@ impl Config {
 
     fn capabilities(&self) -> UeConfig {
         let confidential = self.encryption != Encryption::Off;
+        let ciphers = self.ciphers.iter().filter(|_| confidential).copied().map(Algorithms::cipher);
+        let integrity = self.integrity.iter().copied().map(Algorithms::integrity);
         // 6.2.6.1.1: EEA0 is always listed, even by a device that would refuse it.
-        let algorithms = Algorithms::cipher(Cipher::Eea0)
-            .with(Algorithms::cipher(if confidential { Cipher::Eea2 } else { Cipher::Eea0 }))
-            .with(Algorithms::integrity(Integrity::Eia2));
-        let umts_only = self.key_agreement == KeyAgreement::Umts;
+        let mut algorithms =
+            ciphers.chain(integrity).fold(Algorithms::cipher(Cipher::Eea0), Algorithms::with);
+        let methods = self.key_agreement.offer();
+        if Method::ALL.iter().any(|&method| method.is_5g() && methods.contains(method)) {
+            algorithms = algorithms.with(algorithms.renamed_for_5g());
+        }
         UeConfig {
             release: UeConfig::RELEASE_17,
             optimised_counters: true,
             control_emsdp: true,
-            user_emsdp: true,
+            user_emsdp: self.mode.carries_data(),
             push: self.push,
             algorithms,
-            methods: Methods::of(if umts_only { Method::Umts } else { Method::Eps }),
+            methods,
             confidential,
         }
     }
@@ -153,23 +205,50 @@ impl Config {
             && offer.algorithms.contains(Algorithms::integrity(terms.suite.integrity))
             && offer.methods.contains(terms.method)
             && (self.receipts || !terms.receipts);
+        let takes_umts = matches!(self.key_agreement, KeyAgreement::Umts | KeyAgreement::EpsOrUmts);
         if !offered {
             Err(Refusal::NotOffered)
         } else if terms.suite.cipher == Cipher::Eea0 && self.encryption == Encryption::Required {
             Err(Refusal::Unencrypted)
-        } else if terms.method == Method::Umts && self.key_agreement == KeyAgreement::Eps {
+        } else if terms.method == Method::Umts && !takes_umts {
             Err(Refusal::Umts)
         } else {
             Ok(())
         }
     }
 
+    /// The ID and the octets of the enterprise key, if there is one.
+    pub(super) fn enterprise_key(&self) -> Option<([u8; 4], &[u8])> {
+        #[cfg(feature = "end-to-end")]
+        return self.enterprise_key.as_ref().map(|key| (key.id().to_be_bytes(), key.expose()));
+        #[cfg(not(feature = "end-to-end"))]
+        None
+    }
+
+    /// The keys that protect `plane`; `None` if this mode does not have it.
+    pub(super) fn keys_for(&self, plane: Plane, keys: &Keyset) -> Option<Keyset> {
+        match (plane, self.mode) {
+            (Plane::Control, _) | (_, Mode::ToHse) => Some(keys.clone()),
+            #[cfg(feature = "end-to-end")]
+            (_, Mode::ToEas) => {
+                Some(keys.eas.as_ref()?.user_keys(keys.id, self.enterprise_key.as_ref()))
+            }
+            #[cfg(feature = "end-to-end")]
+            (_, Mode::KeyOnly) => None,
+        }
+    }
+
     /// Identifies the settings that a session was asked for with.
     pub(super) fn fingerprint(&self) -> [u8; 8] {
+        let flags = [self.receipts, self.push, self.encryption == Encryption::Off].map(u8::from);
+        let (key_id, key) = self.enterprise_key().unwrap_or_default();
         let digest = simroot_crypto::sha256(&[
             &self.imsi.to_ef_imsi(),
             &self.home_network.to_octets(),
-            &[self.receipts.into(), self.push.into(), (self.encryption == Encryption::Off).into()],
+            &flags,
+            &[self.mode as u8, key.len() as u8],
+            &key_id,
+            key,
             self.enterprise.as_octets(),
         ]);
         core::array::from_fn(|i| digest[i])

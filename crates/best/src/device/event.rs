@@ -57,11 +57,16 @@ pub enum Refusal {
     /// No encryption, against [`Encryption::Required`](super::Encryption::Required).
     #[error("the HSE chose no encryption; turn it on there, or let the device go without")]
     Unencrypted,
-    /// UMTS AKA, against [`KeyAgreement::Eps`](super::KeyAgreement::Eps).
-    #[error("the HSE chose UMTS AKA; use EPS there, or let the device accept UMTS")]
+    /// A session that does not use the device's enterprise key, or needs one that it lacks.
+    #[error(
+        "the session would not use the device's enterprise key; give the device and the EAS the same key and ID, in UE-to-EAS mode"
+    )]
+    EnterpriseKey,
+    /// UMTS AKA, although the device offered more.
+    #[error("the HSE chose UMTS AKA; use a newer method there, or let the device accept UMTS")]
     Umts,
-    /// An EPS challenge without AMF's separation bit.
-    #[error("the challenge is not marked for EPS; set the separation bit in the SIM's AMF")]
+    /// An EPS or 5G challenge without AMF's separation bit.
+    #[error("the challenge is not marked for EPS or 5G; set the separation bit in the SIM's AMF")]
     SeparationBit,
     /// The SIM found AUTN's MAC wrong.
     #[error(
@@ -88,7 +93,9 @@ pub enum Refusal {
 impl Refusal {
     pub(super) fn reason(self) -> RejectReason {
         match self {
-            Self::NotOffered | Self::Unencrypted | Self::Umts => RejectReason::UE_INCOMPATIBLE,
+            Self::NotOffered | Self::Unencrypted | Self::EnterpriseKey | Self::Umts => {
+                RejectReason::UE_INCOMPATIBLE
+            }
             Self::SeparationBit | Self::WrongCredentials => RejectReason::KEY_AGREEMENT_FAILED,
             Self::WrongMac | Self::Malformed(_) => RejectReason::MESSAGE_ERROR,
             Self::OtherRequest => RejectReason::REQUEST_MAC_WRONG,
@@ -137,8 +144,14 @@ pub enum Error {
     /// The HSE ignores devices' requests for new keys (4.4.4).
     #[error("this HSE does not let devices refresh keys; end the session and start another")]
     RefreshNotAllowed,
+    /// The key-agreement-only service has no user plane.
+    #[error("a key-only session carries no readings; send them with the key that it agreed")]
+    KeyOnly,
+    /// No SUCI can be made, and the IMSI is not sent in its place.
+    #[error("the IMSI cannot be concealed; check it and the MNC's length")]
+    Concealment,
     /// The datagram does not fit.
-    #[error("the datagram buffer is too small; give it 140 octets, or 33 more than the reading")]
+    #[error("the datagram buffer is too small; give it 180 octets, or 33 more than the reading")]
     BufferTooSmall,
     /// The SIM could not be asked.
     #[error(transparent)]

@@ -6,17 +6,17 @@ use simroot_crypto::Direction;
 use super::authenticator::Verdict;
 use super::keyring::KeyRing;
 use super::session::{Phase, Reply, Sender, Session};
-use super::{Config, Dropped, Error, Event, Refusal, State};
+use super::{Dropped, Error, Event, Refusal, State};
 use crate::octets::Writer;
 use crate::protection::Keyset;
-use crate::replay::Window;
+use crate::replay::{Received, Window};
 use crate::terms::Terms;
 use crate::time::Retry;
-use crate::wire::{Control, Counter, Header, KeySource, SessionStart};
+use crate::wire::{Control, Counter, Header, Identity, KeySource, SessionStart};
 use crate::{RejectReason, SessionId, Timestamp};
 
-/// The session ID and body of the longest request that a [`Config`] makes.
-const MAX_REQUEST_LEN: usize = 112;
+/// The session ID and body of the longest request that a configuration makes.
+const MAX_REQUEST_LEN: usize = if cfg!(feature = "5g") { 160 } else { 112 };
 
 #[derive(Default)]
 pub(super) struct Handshake {
@@ -24,6 +24,8 @@ pub(super) struct Handshake {
     pub(super) inside_session: bool,
     /// The request's session ID and counter, fixed when it first leaves.
     pub(super) request: Option<(SessionId, Counter)>,
+    #[cfg(feature = "5g")]
+    pub(super) suci: Option<simroot_aka::Suci>,
     pub(super) retry: Retry,
     /// A Reject to send, with the ID from the Start that it answers.
     pub(super) owed: Option<(SessionId, RejectReason, Option<Auts>)>,
@@ -85,28 +87,40 @@ impl State {
         if session == SessionId::NONE || self.is_accepted(&start.agreement.source) {
             return Ok(Event::Dropped(Dropped::Repeat));
         }
-        let Some(terms) = Terms::of(start) else {
+        let Some(terms) = Terms::of(start, self.config.mode) else {
             return Ok(self.refuse_start(session, Refusal::NotOffered));
         };
         if let Err(refusal) = self.config.check(&terms) {
             return Ok(self.refuse_start(session, refusal));
         }
-        let (keys, accepted) =
-            match self.authenticator.answer(sim, &self.config, &terms, &start.agreement)? {
-                Verdict::Keys(keys, accepted) => (keys, accepted),
-                Verdict::Refuse(refusal) => return Ok(self.refuse_start(session, refusal)),
-                Verdict::Repeat => return Ok(Event::Dropped(Dropped::Repeat)),
-                Verdict::Resynchronise(auts) => {
-                    if let Some(handshake) = &mut self.handshake {
-                        handshake.owed = Some((session, RejectReason::RESYNCHRONISE, Some(auts)));
-                    }
-                    return Ok(Event::Resynchronising);
+        let held_key = self.config.enterprise_key().map(|(id, _)| id);
+        if start.enterprise_key_id != held_key
+            || (held_key.is_some() && !terms.mode.is_end_to_end())
+        {
+            return Ok(self.refuse_start(session, Refusal::EnterpriseKey));
+        }
+        let network = self.config.serving_network;
+        let (keys, accepted) = match self.authenticator.answer(
+            sim,
+            &self.config,
+            &terms,
+            network,
+            &start.agreement,
+        )? {
+            Verdict::Keys(keys, accepted) => (keys, accepted),
+            Verdict::Refuse(refusal) => return Ok(self.refuse_start(session, refusal)),
+            Verdict::Repeat => return Ok(Event::Dropped(Dropped::Repeat)),
+            Verdict::Resynchronise(auts) => {
+                if let Some(handshake) = &mut self.handshake {
+                    handshake.owed = Some((session, RejectReason::RESYNCHRONISE, Some(auts)));
                 }
-            };
+                return Ok(Event::Resynchronising);
+            }
+        };
         if terms.suite.verify(&keys, Direction::Downlink, header, datagram).is_none() {
             return Ok(self.refuse_start(session, Refusal::WrongMac));
         }
-        if !answers_request(&self.config, request, &terms, &keys, start) {
+        if !self.answers_request(&terms, &keys, start) {
             return Ok(self.refuse_start(session, Refusal::OtherRequest));
         }
 
@@ -116,19 +130,20 @@ impl State {
         self.connecting = false;
         // TLV 06 has used the request's COUNT under the new key.
         let control_used = request.1.value() + u32::from(rejected);
-        self.session = Some(Session {
+        let session = self.session.insert(Session {
             id: session,
             terms,
             serving_network: self.config.serving_network,
             keys: KeyRing::new(keys),
             accepted,
             senders: [Sender::after(control_used), Sender::after(0)],
-            highest_control: header.counter.value(),
-            downlinks: Window::default(),
+            received: Received { control: header.counter.value(), user: Window::default() },
+            confirmations_left: 0,
             phase: Phase::Open,
-            owed: start.agreement.confirm.then_some(Reply::Confirmation),
+            owed: None,
             refresh: None,
         });
+        session.confirm_if(start.agreement.confirm);
         Ok(Event::Established)
     }
 
@@ -137,17 +152,14 @@ impl State {
         &mut self,
         start: &SessionStart,
     ) -> Result<Event<'static>, Refusal> {
-        let request = self.outstanding_request();
-        let (Some(session), Some(request)) = (&mut self.session, request) else {
+        let is_answer = self.session.as_ref().is_some_and(|session| {
+            let keys = session.keys.get(start.agreement.key_id);
+            keys.is_some_and(|keys| self.answers_request(&session.terms, keys, start))
+        });
+        let Some(session) = self.session.as_mut().filter(|_| is_answer) else {
             return Ok(Event::Dropped(Dropped::Unexpected));
         };
-        let keys = session.keys.get(start.agreement.key_id);
-        if !keys
-            .is_some_and(|keys| answers_request(&self.config, request, &session.terms, keys, start))
-        {
-            return Ok(Event::Dropped(Dropped::Unexpected));
-        }
-        let unchanged = Terms::of(start)
+        let unchanged = Terms::of(start, session.terms.mode)
             .is_some_and(|terms| Terms { hse_id: session.terms.hse_id, ..terms } == session.terms);
         if !unchanged || start.config.new_session || start.agreement.source != KeySource::Current {
             return Err(Refusal::NotOffered);
@@ -174,22 +186,28 @@ impl State {
         }
         Event::Refused(refusal)
     }
-}
 
-/// Checks TLV 06, which is all that protects the request from being altered.
-fn answers_request(
-    config: &Config,
-    (session, counter): (SessionId, Counter),
-    terms: &Terms,
-    keys: &Keyset,
-    start: &SessionStart,
-) -> bool {
-    let mut buffer = [0; MAX_REQUEST_LEN];
-    let mut out = Writer::new(&mut buffer);
-    session.write(&mut out);
-    Control::SessionRequest(config.request(counter.value())).write(&mut out);
-    let (Some(covered), Some(received)) = (out.written(), start.request_mac) else { return false };
-    let header = Header::unprotected(counter, session);
-    received.len() == usize::from(terms.suite.mac_len)
-        && terms.suite.mac(keys, &header, Direction::Uplink, covered).verifies(received)
+    /// The outstanding request, the same each time.
+    pub(super) fn request_message(&self, counter: Counter) -> Control<'_> {
+        let identity = Identity::Imsi(self.config.imsi);
+        #[cfg(feature = "5g")]
+        let identity = (self.handshake.as_ref().and_then(|handshake| handshake.suci.as_ref()))
+            .map_or(identity, |suci| Identity::Suci(suci.as_octets()));
+        Control::SessionRequest(self.config.request(identity, counter.value()))
+    }
+
+    /// Checks TLV 06, which is all that protects the request from being altered.
+    fn answers_request(&self, terms: &Terms, keys: &Keyset, start: &SessionStart) -> bool {
+        let Some((session, counter)) = self.outstanding_request() else { return false };
+        let mut buffer = [0; MAX_REQUEST_LEN];
+        let mut out = Writer::new(&mut buffer);
+        session.write(&mut out);
+        self.request_message(counter).write(&mut out);
+        let (Some(covered), Some(received)) = (out.written(), start.request_mac) else {
+            return false;
+        };
+        let header = Header::unprotected(counter, session);
+        received.len() == usize::from(terms.suite.mac_len)
+            && terms.suite.mac(keys, &header, Direction::Uplink, covered).verifies(received)
+    }
 }

@@ -21,13 +21,15 @@
 //! let mut device = Device::new(config, [0; 64]);
 //! device.send(b"21.5 C")?;
 //!
-//! let (mut flash, mut datagram) = (Flash(Vec::new()), [0; 140]);
+//! let (mut flash, mut datagram) = (Flash(Vec::new()), [0; 180]);
 //! let first = device.transmit(Timestamp::from_millis(0), &mut flash, &mut datagram)?.unwrap();
 //! assert_eq!((first.kind, first.len), (MessageKind::SessionRequest, 30));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
 mod authenticator;
+#[cfg(feature = "5g")]
+mod concealment;
 mod config;
 mod event;
 mod handshake;
@@ -41,6 +43,8 @@ mod transmit;
 
 use simroot_aka::{Plmn, Sim};
 
+#[cfg(feature = "5g")]
+pub use concealment::Concealment;
 pub use config::{Config, Encryption, EnterpriseId, KeyAgreement};
 pub use event::{Dropped, Error, Event, Refusal, Transmit};
 pub use record::{MAX_STATE_LEN, RecordError, Storage, StorageFailed};
@@ -50,7 +54,7 @@ use crate::{MAX_PAYLOAD, SessionId, Timestamp};
 use authenticator::Authenticator;
 use handshake::Handshake;
 use outbox::{Outbox, Stage};
-use session::{Phase, Session};
+use session::{Phase, Reply, Session};
 
 /// A BEST device with one session. `B` holds the reading that is on its way.
 pub struct Device<B> {
@@ -106,20 +110,24 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
         self.state.restore(record, self.buffer.as_mut())
     }
 
-    /// Asks for a session ahead of the first reading.
+    /// Asks for a session if there is none. A key-only device calls it at each wake-up.
     pub fn connect(&mut self) {
         self.state.connecting = self.session_id().is_none();
+        self.state.wake();
         self.state.start_handshake_if_needed();
     }
 
     /// Queues a reading, and a handshake if there is no session.
     ///
     /// # Errors
-    /// [`Error::Busy`] while the previous reading is [`pending`](Self::pending), and
-    /// [`Error::TooLong`].
+    /// [`Error::Busy`] while the previous reading is [`pending`](Self::pending),
+    /// [`Error::TooLong`] and [`Error::KeyOnly`].
     pub fn send(&mut self, reading: &[u8]) -> Result<(), Error> {
         if self.state.outbox.is_pending() {
             return Err(Error::Busy);
+        }
+        if !self.state.config.mode.carries_data() {
+            return Err(Error::KeyOnly);
         }
         let room = self.buffer.as_mut().get_mut(..reading.len());
         room.filter(|room| room.len() <= MAX_PAYLOAD)
@@ -127,6 +135,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
             .copy_from_slice(reading);
         self.state.outbox.len = reading.len();
         self.state.set_stage(Stage::Queued);
+        self.state.wake();
         self.state.start_handshake_if_needed();
         Ok(())
     }
@@ -183,6 +192,34 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
         }
     }
 
+    /// Changes the settings, the mode for instance. If the session was made under other ones, it
+    /// is terminated and another started (4.6.1.3, 7.1); a pending reading goes in that one.
+    pub fn reconfigure(&mut self, config: Config) {
+        let state = &mut self.state;
+        let unchanged = config.fingerprint() == state.config.fingerprint();
+        if state
+            .open_session()
+            .is_some_and(|session| !unchanged || config.check(&session.terms).is_err())
+        {
+            state.leave_session(Some(Phase::Closing(Retry::default())));
+            state.connecting = true;
+        }
+        (state.config, state.handshake) = (config, None);
+        state.start_handshake_if_needed();
+    }
+
+    /// The key that a key-only session has agreed with the EAS, and its ID (4.6.1.2).
+    #[cfg(feature = "end-to-end")]
+    pub fn eas_key(&self) -> Option<&crate::EasKey> {
+        let session = self.state.session.as_ref()?;
+        session
+            .keys
+            .current
+            .eas
+            .as_ref()
+            .filter(|_| session.is_open() && !session.terms.mode.carries_data())
+    }
+
     /// The ID of the session in which readings can be sent.
     pub fn session_id(&self) -> Option<SessionId> {
         self.state.session.as_ref().filter(|session| session.is_open()).map(|session| session.id)
@@ -196,7 +233,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
 
     /// Writes the next datagram that is due into `out`, after saving what it depends on.
     ///
-    /// It is always enough for `out` to have 140 octets, or 33 more than the reading if that is larger.
+    /// It is always enough for `out` to have 180 octets, or 33 more than the reading if that is larger.
     ///
     /// # Errors
     /// After [`Error::Storage`] or [`Error::BufferTooSmall`] the datagram is still due.
@@ -231,6 +268,17 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
 impl State {
     fn open_session(&mut self) -> Option<&mut Session> {
         self.session.as_mut().filter(|session| session.is_open())
+    }
+
+    fn wake(&mut self) {
+        if let Some(session) = self.open_session()
+            && session.owed.is_none()
+            && session.confirmations_left > 0
+        {
+            session.confirmations_left -= 1;
+            session.owed = Some(Reply::Confirmation);
+            self.unsaved = true;
+        }
     }
 
     fn set_stage(&mut self, stage: Stage) {

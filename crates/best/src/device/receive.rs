@@ -73,15 +73,14 @@ impl State {
     ) -> Result<Verified<'d>, Dropped> {
         let session = self.session.as_mut().filter(|session| session.id == header.session);
         let session = session.ok_or(Dropped::UnknownKey)?;
-        let freshness = match header.plane {
-            Plane::Control => Freshness::of(header.counter, session.highest_control),
-            Plane::User => session.downlinks.check(header.counter, self.config.replay_window),
-        };
+        let freshness =
+            session.received.check(header, session.terms.suite, self.config.replay_window);
         if matches!(freshness, Freshness::Latest | Freshness::Stale) {
             return Err(Dropped::Repeat);
         }
         let keys = session.keys.get(key_id).ok_or(Dropped::UnknownKey)?;
-        let verified = session.terms.suite.open(keys, Direction::Downlink, header, datagram);
+        let keys = self.config.keys_for(header.plane, keys).ok_or(Dropped::Unexpected)?;
+        let verified = session.terms.suite.open(&keys, Direction::Downlink, header, datagram);
         let verified = verified.ok_or(Dropped::WrongMac)?;
         if freshness == Freshness::TooFar {
             if session.is_open() {
@@ -89,9 +88,9 @@ impl State {
             }
             return Err(Dropped::CounterJump);
         }
-        match header.plane {
-            Plane::Control => session.highest_control = header.counter.value(),
-            Plane::User => _ = session.downlinks.accept(header.counter),
+        session.received.accept(header);
+        if key_id == session.keys.current.id {
+            self.unsaved |= core::mem::take(&mut session.confirmations_left) > 0;
         }
         self.unsaved |= session.keys.verified(key_id);
         Ok(verified)
@@ -139,8 +138,8 @@ impl State {
             Ok(_) => return Event::Dropped(Dropped::Unexpected),
             Err(malformed) => return Event::Dropped(Dropped::Malformed(malformed)),
         };
-        // After a restart, a kept reading is resent below the last reserved counter.
-        let echoes_reading = matches!(self.outbox.stage, Stage::Numbered { counter, .. } if counter == header.counter);
+        // A reading's counter is not always a sender's last: after a restart, or under GEA4.
+        let echoes_reading = matches!(self.outbox.stage, Stage::Numbered { counter, .. } | Stage::Sent(counter) if counter == header.counter);
         let echoes_session = self.open_session().is_some_and(|session| {
             let is_last =
                 session.senders.iter().any(|sender| sender.used == header.counter.value());

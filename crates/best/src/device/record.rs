@@ -1,6 +1,6 @@
 //! The persistent record.
 //!
-//! Version 1: `SR`, the version, the fields' length in one octet, the reading's in four, the
+//! Version 1: `SR`, the version, a zero, the fields' length and the reading's in two octets each, the
 //! fields, eight octets of SHA-256 over all of that and the reading; then the reading.
 
 use simroot_crypto::sha256;
@@ -19,7 +19,7 @@ pub const MAX_STATE_LEN: usize = 512;
 const MAGIC: [u8; 2] = *b"SR";
 const VERSION: u8 = 1;
 const HEADER_LEN: usize = 8;
-const MAX_FIELDS_LEN: usize = 224;
+const MAX_FIELDS_LEN: usize = if cfg!(feature = "end-to-end") { 336 } else { 216 };
 const CHECKSUM_LEN: usize = 8;
 
 /// Where a device keeps its session. The record holds keys.
@@ -74,8 +74,9 @@ impl State {
         let mut state = Zeroizing::new([0; HEADER_LEN + MAX_FIELDS_LEN + CHECKSUM_LEN]);
         let mut out = Writer::new(&mut *state);
         out.put(&MAGIC);
-        out.put(&[VERSION, fields.len() as u8]);
-        out.u32(reading.len() as u32);
+        out.put(&[VERSION, 0]);
+        out.uint(fields.len() as u64, 2);
+        out.uint(reading.len() as u64, 2);
         out.put(fields);
         let checksum = sha256(&[out.written().ok_or(StorageFailed)?, reading]);
         out.put(&checksum[..CHECKSUM_LEN]);
@@ -123,11 +124,11 @@ impl State {
 /// The fields and the reading, if the checksum is right.
 fn checked_parts(record: &[u8]) -> Option<(&[u8], &[u8])> {
     let mut input = Reader(record);
-    let [a, b, VERSION, fields_len] = input.array()? else { return None };
-    let reading_len = input.u32()?;
+    let [a, b, VERSION, 0] = input.array()? else { return None };
+    let [fields_len, reading_len] = [input.array()?, input.array()?].map(u16::from_be_bytes);
     let fields = input.take(fields_len.into())?;
     let checksum = input.take(CHECKSUM_LEN)?;
-    let reading = input.take(reading_len as usize)?;
+    let reading = input.take(reading_len.into())?;
     let expected = sha256(&[record.get(..HEADER_LEN + fields.len())?, reading]);
     ([a, b] == MAGIC && expected[..CHECKSUM_LEN] == *checksum).then_some((fields, reading))
 }

@@ -29,23 +29,36 @@ impl State {
             session.owed = Some(Reply::Confirmation);
             return Ok(Event::ChallengeRepeated);
         }
-        Ok(match self.authenticator.answer(sim, &self.config, &session.terms, &agreement)? {
-            Verdict::Keys(keys, accepted) => {
-                self.authenticator.spend();
-                if let Err(refusal) = session.keys.install(keys, replaces) {
-                    return Ok(Event::Refused(refusal));
+        // While the HSE is being told of a new network, it is unknown which one a 5G key is bound to.
+        let network = session.serving_network;
+        if session.terms.method.is_5g() && network != self.config.serving_network {
+            return Ok(Event::Dropped(Dropped::Unexpected));
+        }
+        Ok(
+            match self.authenticator.answer(
+                sim,
+                &self.config,
+                &session.terms,
+                network,
+                &agreement,
+            )? {
+                Verdict::Keys(keys, accepted) => {
+                    self.authenticator.spend();
+                    if let Err(refusal) = session.keys.install(keys, replaces) {
+                        return Ok(Event::Refused(refusal));
+                    }
+                    session.accepted = accepted;
+                    session.refresh = None;
+                    session.confirm_if(agreement.confirm);
+                    Event::KeysRefreshed
                 }
-                session.accepted = accepted;
-                session.refresh = None;
-                session.owed = agreement.confirm.then_some(Reply::Confirmation);
-                Event::KeysRefreshed
-            }
-            Verdict::Resynchronise(auts) => {
-                session.owed = Some(Reply::Resynchronise(auts));
-                Event::Resynchronising
-            }
-            Verdict::Refuse(refusal) => Event::Refused(refusal),
-            Verdict::Repeat => Event::Dropped(Dropped::Repeat),
-        })
+                Verdict::Resynchronise(auts) => {
+                    session.owed = Some(Reply::Resynchronise(auts));
+                    Event::Resynchronising
+                }
+                Verdict::Refuse(refusal) => Event::Refused(refusal),
+                Verdict::Repeat => Event::Dropped(Dropped::Repeat),
+            },
+        )
     }
 }

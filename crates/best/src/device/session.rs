@@ -6,7 +6,7 @@ use super::authenticator::Accepted;
 use super::keyring::KeyRing;
 use crate::octets::{Reader, Writer};
 use crate::protection::Keyset;
-use crate::replay::Window;
+use crate::replay::Received;
 use crate::terms::Terms;
 use crate::time::Retry;
 use crate::wire::{Counter, KeyId, Plane};
@@ -20,8 +20,9 @@ pub(super) struct Session {
     pub(super) keys: KeyRing,
     pub(super) accepted: Accepted,
     pub(super) senders: [Sender; 2],
-    pub(super) highest_control: u32,
-    pub(super) downlinks: Window,
+    pub(super) received: Received,
+    /// At how many more wake-ups the Confirmation is sent again.
+    pub(super) confirmations_left: u8,
     // The rest is not saved.
     pub(super) phase: Phase,
     pub(super) owed: Option<Reply>,
@@ -78,8 +79,14 @@ impl Session {
         (self.phase, self.owed, self.refresh) = (phase, None, None);
     }
 
+    /// A new key is in use. Where an EAS is involved, no reading proves it to the HSE directly.
+    pub(super) fn confirm_if(&mut self, asked: bool) {
+        self.owed = asked.then_some(Reply::Confirmation);
+        self.confirmations_left = if asked && self.terms.mode.has_eas() { 3 } else { 0 };
+    }
+
     pub(super) fn sender(&mut self, plane: Plane) -> &mut Sender {
-        &mut self.senders[plane as usize]
+        &mut self.senders[self.terms.suite.sequence(plane) & 1]
     }
 
     pub(super) fn sending_key(&self, pinned: Option<KeyId>) -> &Keyset {
@@ -94,8 +101,8 @@ impl Session {
         out.put(&self.accepted.rand);
         out.short(self.accepted.res.expose());
         self.senders.iter().for_each(|sender| out.u32(sender.reserved));
-        out.u32(self.highest_control);
-        self.downlinks.write(out);
+        self.received.write(out);
+        out.u8(self.confirmations_left);
     }
 
     pub(super) fn read(input: &mut Reader) -> Option<Self> {
@@ -106,8 +113,8 @@ impl Session {
             keys: KeyRing::read(input)?,
             accepted: Accepted { rand: input.array()?, res: Res::new(input.short()?)? },
             senders: [Sender::after(input.u32()?), Sender::after(input.u32()?)],
-            highest_control: input.u32()?,
-            downlinks: Window::read(input)?,
+            received: Received::read(input)?,
+            confirmations_left: input.u8()?,
             phase: Phase::Open,
             owed: None,
             refresh: None,

@@ -139,9 +139,9 @@ impl State {
     fn reading(&mut self, call: &mut Call) -> Sent {
         let Some(session) = &self.session else { return Ok(None) };
         let (current, terms) = (session.keys.current.id, session.terms);
-        if self.outbox.len > terms.suite.max_payload() {
+        if self.outbox.len > terms.suite.max_payload() || !terms.mode.carries_data() {
             self.set_stage(Stage::Empty);
-            return Err(Error::TooLong);
+            return Err(if terms.mode.carries_data() { Error::TooLong } else { Error::KeyOnly });
         }
         let Stage::Numbered { counter, key_id, mut retry } = self.outbox.stage else {
             if let Some(counter) = self.take_counter(Plane::User) {
@@ -172,12 +172,14 @@ impl State {
             return Ok(None);
         }
         let Some((session, counter)) = handshake.request else {
+            #[cfg(feature = "5g")]
+            self.conceal_identity(call.now)?;
             let request = self.number_request(inside_session);
             self.handshake.iter_mut().for_each(|handshake| handshake.request = request);
             return Ok(None);
         };
         self.save(call.buffer, call.storage)?;
-        let message = Control::SessionRequest(self.config.request(counter.value()));
+        let message = self.request_message(counter);
         let sent = if inside_session {
             self.seal(counter, Body::Control(&message), call.out)?
         } else {
@@ -202,7 +204,7 @@ impl State {
     }
 
     fn request_keys(&mut self, call: &mut Call) -> Sent {
-        let serving_network = Some(self.config.serving_network);
+        let serving_network = self.session.as_ref().map(|session| session.serving_network);
         let sent = self.send_control(&Control::ManageKeysRequest { serving_network }, call)?;
         let (backoff, seed) = (self.config.backoff, self.seed());
         if let Some(session) = &mut self.session {
@@ -247,7 +249,9 @@ impl State {
 
     fn seal(&self, counter: Counter, body: Body, out: &mut [u8]) -> Sent {
         let Some(session) = &self.session else { return Ok(None) };
-        let keys = session.sending_key(self.outbox.pinned_key());
+        let keys =
+            self.config.keys_for(body.plane(), session.sending_key(self.outbox.pinned_key()));
+        let keys = &keys.ok_or(Error::KeyOnly)?;
         let len = session.terms.suite.seal(keys, Direction::Uplink, session.id, counter, body, out);
         written(
             len,

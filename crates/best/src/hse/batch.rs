@@ -1,23 +1,38 @@
 //! What the HSE produces: changes to store, then datagrams to send.
 
 use alloc::vec::Vec;
-use core::mem;
 use core::net::SocketAddr;
+use core::{fmt, mem};
 
 use simroot_aka::Imsi;
 use zeroize::Zeroizing;
 
-use super::VectorRequest;
 use super::readings::Arrival;
+use super::session::Session;
+use super::{Binding, IdentityRequest, ToEas, VectorRequest};
 use crate::{SessionId, Timestamp};
 
 /// Where a device is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Peer {
-    /// Which of the server's sockets reaches it.
-    pub link: u8,
-    /// Its address, or its NAT's.
-    pub address: SocketAddr,
+pub enum Peer {
+    /// At an IP address.
+    Udp {
+        /// Which of the server's sockets reaches it.
+        link: u8,
+        /// Its address, or its NAT's.
+        address: SocketAddr,
+    },
+    /// Behind an SCEF, under the server's number for it. That never goes stale.
+    NonIp(i64),
+}
+
+impl fmt::Display for Peer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Udp { address, .. } => address.fmt(f),
+            Self::NonIp(_) => f.write_str("non-IP"),
+        }
+    }
 }
 
 /// A verified reading.
@@ -95,7 +110,9 @@ pub(super) struct Outbox {
     batch: Batch,
     changed: Vec<SessionId>,
     pub(super) arrivals: Vec<Arrival>,
-    pub(super) heard_from: Vec<Imsi>,
+    pub(super) heard_from: Vec<Binding>,
+    pub(super) identity_requests: Vec<IdentityRequest>,
+    pub(super) to_eas: Vec<(i64, ToEas)>,
     pub(super) vector_requests: Vec<VectorRequest>,
     /// Counts batches.
     pub(super) number: u64,
@@ -112,6 +129,18 @@ impl Outbox {
 
     pub(super) fn changed(&mut self, id: SessionId) {
         self.changed.push(id);
+    }
+
+    /// The device has proved the key that the session now sends under.
+    pub(super) fn key_confirmed(&mut self, session: &Session) {
+        self.changed(session.id);
+        self.tell_eas(session, ToEas::Confirmed(session.imsi, session.id, session.keys.id.value()));
+    }
+
+    pub(super) fn tell_eas(&mut self, session: &Session, news: ToEas) {
+        if session.terms.mode.has_eas() {
+            self.to_eas.push((session.enterprise, news));
+        }
     }
 
     /// `save` gives a session's present state, or `None` if it has ended.

@@ -53,7 +53,10 @@ impl Hse {
                 session.remind(now, from, &self.policy, &mut self.out);
                 Outcome::Closing
             }
-            Control::Confirmation { .. } => accepted,
+            Control::Confirmation { .. } => {
+                self.renew_old_key(now, id);
+                accepted
+            }
             Control::SessionRequest(_) => self.handle_protected_request(
                 now,
                 from,
@@ -62,6 +65,10 @@ impl Hse {
             // 4.4.4: an HSE that does not allow it ignores it.
             Control::ManageKeysRequest { serving_network } if session.terms.device_may_refresh => {
                 session.serving_network = serving_network.or(session.serving_network);
+                if !self.policy.permits(&session.terms, session.serving_network) {
+                    self.close(now, id);
+                    return Outcome::Closing;
+                }
                 if session.pending_refresh().is_some() {
                     session.remind(now, from, &self.policy, &mut self.out);
                     return Outcome::Repeated;

@@ -24,8 +24,7 @@ impl IdPool {
     ) -> Option<SessionId> {
         while let Some(&(_, id)) = self.rest_ends.front().filter(|(end, _)| *end <= now) {
             self.rest_ends.pop_front();
-            self.resting.remove(&id);
-            self.taken[id.len() - 1] -= 1;
+            self.let_go(id);
         }
         // The one-octet ID 00 means no session.
         let first = |len: usize| u64::from(len == 1);
@@ -39,6 +38,17 @@ impl IdPool {
 
     pub(super) fn occupy(&mut self, id: SessionId) {
         self.taken[id.len() - 1] += 1;
+    }
+
+    /// Keeps an ID for a session that is about to exist.
+    pub(super) fn hold(&mut self, id: SessionId) {
+        self.occupy(id);
+        self.resting.insert(id);
+    }
+
+    pub(super) fn let_go(&mut self, id: SessionId) {
+        self.resting.remove(&id);
+        self.taken[id.len() - 1] -= 1;
     }
 
     /// Lets a freed ID rest, so that its late datagrams do not count against a new owner.

@@ -6,15 +6,18 @@
 //! This module serves `simroot serve` and is not a stable interface.
 
 mod batch;
+mod candidate;
 mod control;
+mod eas_link;
 mod ids;
-mod limit;
+mod limits;
 mod outcome;
 mod policy;
 mod readings;
 mod receive;
 mod record;
 mod refresh;
+mod rejects;
 mod session;
 mod start;
 mod timers;
@@ -29,22 +32,26 @@ use simroot_aka::{Imsi, Method, Plmn};
 use simroot_crypto::{Cipher, Integrity};
 
 pub use batch::{Batch, Changes, Peer, SavedSession, Uplink};
-pub use limit::Rate;
+pub use eas_link::{EasRefusal, Relayed, ToEas};
+pub use limits::Limits;
 pub use outcome::{Outcome, Unable};
-pub use policy::{Encryption, Limits, Policy};
-pub use record::UnreadableSession;
-pub use refresh::KeyAction;
-pub use vectors::{Denial, Grant, Ticket, VectorRequest};
+pub use policy::{Encryption, Policy};
 
+pub use refresh::KeyAction;
+pub use vectors::{Denial, Grant, IdentityRequest, Ticket, VectorRequest, Wanted};
+
+use crate::limit::Bucket;
+pub use crate::limit::Rate;
 use crate::protection::Body;
-use crate::{SessionId, Timestamp};
+pub use crate::stored::UnreadableSession;
+use crate::{Mode, SessionId, Timestamp};
 use batch::Outbox;
 use ids::IdPool;
-use limit::{Bucket, SourceBuckets};
+use rejects::SourceBuckets;
 use session::{Session, Task, TaskKind};
 use vectors::Awaited;
 
-/// The network's end of BEST, in UE-to-HSE mode.
+/// The network's end of BEST.
 pub struct Hse {
     policy: Policy,
     sessions: HashMap<SessionId, Box<Session>>,
@@ -52,10 +59,21 @@ pub struct Hse {
     ids: IdPool,
     timers: BTreeSet<(Timestamp, SessionId)>,
     rejects: SourceBuckets,
+    reveals: SourceBuckets,
     /// Orders sessions, and tells one ticket from another.
     next_serial: u64,
-    awaited_vectors: usize,
+    /// How many answers are outstanding.
+    awaited: usize,
     out: Outbox,
+}
+
+/// A SIM and one of its enterprises, which have at most one open session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Binding {
+    /// The SIM.
+    pub imsi: Imsi,
+    /// The enterprise, as a [`Grant`] named it.
+    pub enterprise: i64,
 }
 
 /// What is in progress for one SIM.
@@ -72,6 +90,8 @@ struct Subscriber {
 pub struct SessionInfo {
     /// Its ID.
     pub id: SessionId,
+    /// Where its user plane ends.
+    pub mode: Mode,
     /// How its keys were agreed.
     pub method: Method,
     /// Its cipher.
@@ -104,17 +124,19 @@ impl Hse {
             ids: IdPool::default(),
             timers: BTreeSet::new(),
             rejects: SourceBuckets::default(),
+            reveals: SourceBuckets::default(),
             next_serial: 0,
-            awaited_vectors: 0,
+            awaited: 0,
             out: Outbox::default(),
         }
     }
 
-    /// The SIM's open session.
-    pub fn session(&self, imsi: Imsi) -> Option<SessionInfo> {
-        let session = self.open_session(imsi)?;
+    /// The open session.
+    pub fn session(&self, binding: Binding) -> Option<SessionInfo> {
+        let session = self.open_session(binding)?;
         Some(SessionInfo {
             id: session.id,
+            mode: session.terms.mode,
             method: session.terms.method,
             cipher: session.terms.suite.cipher,
             integrity: session.terms.suite.integrity,
@@ -128,8 +150,8 @@ impl Hse {
         })
     }
 
-    /// The SIMs that sent a verified message since the last batch, and so may now be listening.
-    pub fn heard_from(&self) -> &[Imsi] {
+    /// Those who sent a verified message since the last batch, and so may now be listening.
+    pub fn heard_from(&self) -> &[Binding] {
         &self.out.heard_from
     }
 
@@ -137,48 +159,57 @@ impl Hse {
     /// pushed data, while its address is fresh.
     ///
     /// # Errors
-    /// [`Unable::NoSession`], [`Unable::Asleep`] and [`Unable::TooLong`].
+    /// [`Unable::NoSession`], [`Unable::OtherMode`], [`Unable::Asleep`] and [`Unable::TooLong`].
     pub fn send_downlink(
         &mut self,
         now: Timestamp,
-        imsi: Imsi,
+        binding: Binding,
         payload: &[u8],
     ) -> Result<(), Unable> {
         self.receipt_arrivals();
-        let id = self.open_session(imsi).ok_or(Unable::NoSession)?.id;
+        let id = self.open_session(binding).ok_or(Unable::NoSession)?.id;
         let session = self.sessions.get_mut(&id).ok_or(Unable::NoSession)?;
-        let listening = session.uplink_batch == Some(self.out.number)
-            || (session.push && session.is_reachable(now, &self.policy));
-        if !listening {
+        if session.terms.mode.has_eas() {
+            return Err(Unable::OtherMode);
+        }
+        if session.uplink_batch != Some(self.out.number) && !session.takes_push(now, &self.policy) {
             return Err(Unable::Asleep);
         }
         if payload.len() > session.terms.suite.max_payload() {
             return Err(Unable::TooLong);
         }
         self.out.changed(id);
+        session.progress.key_uses = session.progress.key_uses.saturating_add(1);
         let sent = session.send(Body::User(payload), session.progress.peer, &mut self.out);
         self.settle(now, id);
         sent.map(drop).ok_or(Unable::NoSession)
     }
 
-    /// Ends the SIM's sessions and handshakes (4.3.4). Returns whether it had an open session.
-    pub fn terminate(&mut self, now: Timestamp, imsi: Imsi) -> bool {
-        let was_open = self.open_session(imsi).is_some();
-        let Some(subscriber) = self.subscribers.get_mut(&imsi) else { return false };
-        self.awaited_vectors -= subscriber.awaited.drain(..).count();
-        for id in subscriber.sessions.clone() {
-            match self.sessions.get_mut(&id) {
-                Some(session) if session.is_open() => {
-                    session.task = Some(Task::new(TaskKind::Terminate { since: now }));
-                    self.out.changed(id);
-                    self.settle(now, id);
-                }
-                Some(session) if session.candidate.is_some() => self.remove(now, id),
-                _ => {}
-            }
-        }
+    /// Ends the SIM's sessions with one enterprise or with all, and its handshakes (4.3.4).
+    /// Returns whether a session was open.
+    pub fn terminate(&mut self, now: Timestamp, imsi: Imsi, enterprise: Option<i64>) -> bool {
+        self.withdraw_tickets(imsi);
+        let affected = self
+            .sessions_of(imsi)
+            .filter(|session| enterprise.is_none_or(|id| id == session.enterprise));
+        let affected: Vec<_> = affected.map(|session| (session.id, session.is_open())).collect();
+        affected.iter().for_each(|&(id, _)| self.close(now, id));
         self.forget_if_idle(now, imsi);
-        was_open
+        affected.iter().any(|&(_, was_open)| was_open)
+    }
+
+    /// Terminates an open session, and drops a candidate.
+    fn close(&mut self, now: Timestamp, id: SessionId) {
+        match self.sessions.get_mut(&id) {
+            Some(session) if session.is_open() => {
+                session.task = Some(Task::new(TaskKind::Terminate { since: now }));
+                self.out.changed(id);
+                self.out.tell_eas(session, ToEas::Ended(session.imsi, id));
+                self.settle(now, id);
+            }
+            Some(session) if session.candidate.is_some() => self.remove(now, id),
+            _ => {}
+        }
     }
 
     /// Everything that has resulted since the last call. Batches must be stored in order.
@@ -192,8 +223,9 @@ impl Hse {
         ids.iter().filter_map(|id| self.sessions.get(id).map(Box::as_ref))
     }
 
-    fn open_session(&self, imsi: Imsi) -> Option<&Session> {
-        self.sessions_of(imsi).find(|session| session.is_open())
+    fn open_session(&self, binding: Binding) -> Option<&Session> {
+        self.sessions_of(binding.imsi)
+            .find(|session| session.binding() == binding && session.is_open())
     }
 
     fn take_serial(&mut self) -> u64 {
@@ -219,6 +251,9 @@ impl Hse {
         }
         if let Some(subscriber) = self.subscribers.get_mut(&session.imsi) {
             subscriber.sessions.retain(|&other| other != id);
+        }
+        if session.closing_since().is_none() {
+            self.out.tell_eas(&session, ToEas::Ended(session.imsi, id));
         }
         self.ids.release(id, now.after(self.policy.limits.id_rest));
         self.out.changed(id);

@@ -10,6 +10,8 @@ use crate::{Malformed, MessageKind, RejectReason};
 pub enum Outcome {
     /// A reading, now in the batch.
     Uplink,
+    /// A frame that only the EAS can verify, now on its way there.
+    Relayed,
     /// A verified control message.
     Control(MessageKind),
     /// A Session Request or a re-synchronisation, for which a vector is awaited.
@@ -64,6 +66,9 @@ pub enum Unable {
     /// The device is not listening.
     #[error("the device is not listening; try when it next sends")]
     Asleep,
+    /// The session's user plane does not end here.
+    #[error("the session's data does not end at the HSE; send through the EAS")]
+    OtherMode,
     /// The payload is over the session's limit.
     #[error("the payload is too long for the session's data length field")]
     TooLong,

@@ -1,26 +1,41 @@
 //! What the operator decides, and what a device is therefore offered.
 
+use alloc::vec::Vec;
 use core::time::Duration;
 
-use simroot_aka::Method;
+use simroot_aka::{Method, Plmn};
 use simroot_crypto::{Cipher, Integrity};
 
-use super::Rate;
+use super::Limits;
 use crate::protection::Suite;
 use crate::terms::Terms;
 use crate::wire::{Algorithms, SessionRequest, UeConfig};
-use crate::{Backoff, RejectReason};
+use crate::{Backoff, Mode, RejectReason};
 
-/// The HSE's settings. A change applies to sessions that start after it.
+/// The HSE's settings. A restored session that they would not allow is terminated (7.1).
 #[derive(Clone, Debug)]
 pub struct Policy {
     /// When to encrypt.
     pub encryption: Encryption,
-    /// Serve devices that cannot do EPS AKA.
+    /// Serving networks in which nothing may be encrypted.
+    pub no_encryption_in: Vec<Plmn>,
+    /// The ciphers allowed, the preferred first. An EEA name and its NEA name count as one.
+    pub ciphers: Vec<Cipher>,
+    /// The integrity algorithms allowed, likewise.
+    pub integrity: Vec<Integrity>,
+    /// 4, 8, 12 or 16. Above 4, only AES serves for integrity.
+    pub mac_len: u8,
+    /// Serve devices that cannot do EPS or 5G AKA.
     pub allow_umts: bool,
+    /// Serve devices whose SUCI hides nothing.
+    pub allow_null_suci: bool,
+    /// Refresh a key of this age, when its device next sends.
+    pub key_lifetime: Option<Duration>,
+    /// Refresh a key that has carried this many readings and downlinks.
+    pub key_messages: Option<u32>,
     /// Sent in each Session Start, and mixed into the keys.
     pub hse_id: Option<[u8; 4]>,
-    /// Ask for a Confirmation of each Session Start.
+    /// Ask for a Confirmation of each Session Start in UE-to-HSE mode too.
     pub confirm: bool,
     /// Let devices ask for new keys.
     pub device_may_refresh: bool,
@@ -37,48 +52,34 @@ pub struct Policy {
 /// When the HSE encrypts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encryption {
-    /// Always; a device that cannot is refused.
+    /// Always; a device that cannot, or may not where it is, is refused.
     Required,
-    /// Whenever the device can.
+    /// Whenever the device can and may.
     Preferred,
     /// Never.
     Off,
-}
-
-/// The HSE's bounds.
-#[derive(Clone, Debug)]
-pub struct Limits {
-    /// How long a verified address is trusted to reach its device.
-    pub address_lifetime: Duration,
-    /// How long a session that is unconfirmed, or is being terminated, is kept.
-    pub candidate_lifetime: Duration,
-    /// How long a silent session is kept.
-    pub idle_lifetime: Duration,
-    /// How long a freed session ID rests.
-    pub id_rest: Duration,
-    /// Unconfirmed sessions per SIM.
-    pub candidates: usize,
-    /// Vectors awaited at once, over all SIMs.
-    pub awaited_vectors: usize,
-    /// New vectors per SIM. A quarter is kept for its last verified address.
-    pub vectors: Rate,
-    /// Answers to repeats, per session. A quarter is kept likewise.
-    pub repeats: Rate,
-    /// Verified messages per session.
-    pub messages: Rate,
-    /// Wrong MACs per session, after which other addresses than the device's are not verified.
-    pub wrong_macs: Rate,
-    /// The same for the device's own address, which a guesser would have to forge.
-    pub wrong_macs_at_own_address: Rate,
-    /// Unprotected Rejects per IPv4 address or IPv6 /64.
-    pub rejects: Rate,
 }
 
 impl Default for Policy {
     fn default() -> Self {
         Self {
             encryption: Encryption::Preferred,
+            no_encryption_in: Vec::new(),
+            ciphers: by_name(
+                Cipher::ALL,
+                Cipher::name,
+                &["eea2", "eea1", "eea3", "uea2", "uea1", "gea4"],
+            ),
+            integrity: by_name(
+                Integrity::ALL,
+                Integrity::name,
+                &["eia2", "eia1", "eia3", "uia2", "uia1"],
+            ),
+            mac_len: 4,
             allow_umts: true,
+            allow_null_suci: true,
+            key_lifetime: None,
+            key_messages: None,
             hse_id: None,
             confirm: false,
             device_may_refresh: true,
@@ -90,68 +91,126 @@ impl Default for Policy {
     }
 }
 
-impl Default for Limits {
-    fn default() -> Self {
-        let rate = |burst, millis| Rate { burst, refill: Duration::from_millis(millis) };
-        Self {
-            // The shortest NAT bindings reported from cellular networks.
-            address_lifetime: Duration::from_secs(20),
-            candidate_lifetime: Duration::from_secs(3600),
-            idle_lifetime: Duration::from_secs(90 * 86_400),
-            id_rest: Duration::from_secs(3600),
-            candidates: 16,
-            awaited_vectors: 4096,
-            vectors: rate(16, 60_000),
-            repeats: rate(64, 1000),
-            messages: rate(2000, 10),
-            wrong_macs: rate(128, 30_000),
-            wrong_macs_at_own_address: rate(16_384, 250),
-            rejects: rate(256, 10),
-        }
-    }
-}
-
 impl Policy {
-    pub(super) fn negotiate(&self, request: &SessionRequest) -> Result<Terms, RejectReason> {
+    /// The methods that could serve a request, the preferred first. Never empty.
+    pub(super) fn methods(&self, request: &SessionRequest) -> Result<Vec<Method>, RejectReason> {
         let offer = &request.config;
-        if request.to_eas || !(offer.user_emsdp && offer.control_emsdp && offer.optimised_counters)
-        {
-            return Err(RejectReason::HSE_INCOMPATIBLE);
-        }
         if request.key_reference.is_some() || offer.methods.are_external() {
             return Err(RejectReason::METHOD_UNSUPPORTED);
         }
-        // An earlier release is not sent the octet that would say EPS.
-        let method = if offer.release >= UeConfig::RELEASE_17 && offer.methods.contains(Method::Eps)
+        let is_possible = |&method: &Method| match method {
+            Method::Umts => self.allow_umts,
+            // An earlier release is not sent the octet that would name any other.
+            _ => {
+                offer.release >= UeConfig::RELEASE_17
+                    && offer.methods.contains(method)
+                    && (!method.is_5g() || request.serving_network.is_some())
+            }
+        };
+        let methods: Vec<_> = [Method::FiveG, Method::EapAkaPrime, Method::Eps, Method::Umts]
+            .into_iter()
+            .filter(is_possible)
+            .collect();
+        self.terms(request, *methods.first().ok_or(RejectReason::METHOD_UNSUPPORTED)?)?;
+        Ok(methods)
+    }
+
+    pub(super) fn terms(
+        &self,
+        request: &SessionRequest,
+        method: Method,
+    ) -> Result<Terms, RejectReason> {
+        let offer = &request.config;
+        let mode = match (offer.user_emsdp, request.to_eas) {
+            (false, _) => Mode::KeyOnly,
+            (true, true) => Mode::ToEas,
+            (true, false) => Mode::ToHse,
+        };
+        // The Enterprise Id is an input of K_EAS_PSK.
+        if !offer.control_emsdp
+            || !offer.optimised_counters
+            || (mode.has_eas() && request.enterprise.is_empty())
         {
-            Method::Eps
-        } else if self.allow_umts {
-            Method::Umts
+            return Err(RejectReason::HSE_INCOMPATIBLE);
+        }
+        let offered = if offer.release < UeConfig::RELEASE_17 {
+            offer.algorithms.before_release_17()
         } else {
-            return Err(RejectReason::METHOD_UNSUPPORTED);
+            offer.algorithms
         };
-        let ciphers: &[Cipher] = match self.encryption {
-            Encryption::Required => &[Cipher::Eea2],
-            Encryption::Preferred => &[Cipher::Eea2, Cipher::Eea0],
-            Encryption::Off => &[Cipher::Eea0],
-        };
-        let integrity = Integrity::Eia2;
-        let cipher = ciphers
-            .iter()
-            .find(|&&cipher| offer.algorithms.contains(Algorithms::cipher(cipher)))
-            .filter(|_| offer.algorithms.contains(Algorithms::integrity(integrity)))
-            .ok_or(RejectReason::HSE_INCOMPATIBLE)?;
+        let cipher = choose(&self.ciphers, Cipher::ALL, Algorithms::cipher, offered, method)
+            .find(|&cipher| cipher != Cipher::Eea0 && self.may_encrypt_in(request.serving_network))
+            .or((self.encryption != Encryption::Required).then_some(Cipher::Eea0));
+        let integrity =
+            choose(&self.integrity, Integrity::ALL, Algorithms::integrity, offered, method)
+                .find(|integrity| integrity.max_mac_len() >= self.mac_len.into());
+        let suite = cipher.zip(integrity).map(|(cipher, integrity)| Suite {
+            cipher,
+            integrity,
+            mac_len: self.mac_len,
+            length_size: self.length_size,
+        });
         Ok(Terms {
-            suite: Suite {
-                cipher: *cipher,
-                integrity,
-                mac_len: 4,
-                length_size: self.length_size.min(4),
-            },
+            mode,
+            suite: suite.filter(|suite| suite.is_valid()).ok_or(RejectReason::HSE_INCOMPATIBLE)?,
             method,
             hse_id: self.hse_id,
             device_may_refresh: self.device_may_refresh,
-            receipts: request.receipts,
+            receipts: request.receipts && mode.carries_data(),
         })
     }
+
+    /// Whether a session that exists may go on.
+    pub(super) fn permits(&self, terms: &Terms, serving_network: Option<Plmn>) -> bool {
+        let Suite { cipher, integrity, mac_len, length_size } = terms.suite;
+        let encryption_fits = if cipher == Cipher::Eea0 {
+            self.encryption != Encryption::Required
+        } else {
+            self.may_encrypt_in(serving_network)
+                && self.ciphers.iter().any(|&one| is_same(Algorithms::cipher, one, cipher))
+        };
+        encryption_fits
+            && self.integrity.iter().any(|&one| is_same(Algorithms::integrity, one, integrity))
+            && (terms.method != Method::Umts || self.allow_umts)
+            && (mac_len, length_size, terms.hse_id, terms.device_may_refresh)
+                == (self.mac_len, self.length_size, self.hse_id, self.device_may_refresh)
+    }
+
+    /// A device that does not say where it is may be in any network.
+    fn may_encrypt_in(&self, network: Option<Plmn>) -> bool {
+        self.encryption != Encryption::Off
+            && self.no_encryption_in.iter().all(|&barred| network.is_some_and(|own| own != barred))
+    }
+}
+
+/// Whether two names are one algorithm's.
+fn is_same<T>(bits: fn(T) -> Algorithms, a: T, b: T) -> bool {
+    let (a, b) = (bits(a), bits(b));
+    a == b || a.renamed_for_5g() == b || b.renamed_for_5g() == a
+}
+
+/// The allowed algorithms that the device offered, in order, each under the name that suits `method` first.
+fn choose<'a, T: Copy>(
+    allowed: &'a [T],
+    all: &'a [T],
+    bits: fn(T) -> Algorithms,
+    offered: Algorithms,
+    method: Method,
+) -> impl Iterator<Item = T> + 'a {
+    let suits = move |name: T| (bits(name).renamed_for_5g() == bits(name)) == method.is_5g();
+    allowed.iter().filter_map(move |&algorithm| {
+        let names = all
+            .iter()
+            .copied()
+            .filter(|&name| is_same(bits, name, algorithm) && offered.contains(bits(name)));
+        names.max_by_key(|&name| suits(name))
+    })
+}
+
+/// Those of `names` that this build has.
+fn by_name<T: Copy>(all: &[T], name: fn(T) -> &'static str, names: &[&str]) -> Vec<T> {
+    names
+        .iter()
+        .filter_map(|wanted| all.iter().copied().find(|&one| name(one) == *wanted))
+        .collect()
 }

@@ -54,6 +54,7 @@ impl Hse {
             progress: Vec::new(),
         };
         self.out.arrivals.push(Arrival { uplink, counter: header.counter, from });
+        self.renew_old_key(now, header.session);
         Outcome::Uplink
     }
 
@@ -72,9 +73,9 @@ impl Hse {
 }
 
 impl Session {
-    fn send_receipt(&mut self, reading: Counter, to: Peer, out: &mut Outbox) {
+    pub(super) fn send_receipt(&mut self, reading: Counter, to: Peer, out: &mut Outbox) {
         let receipt = self.send(Body::Control(&Control::Receipt(reading)), to, out);
-        if self.progress.uplinks.is_latest(reading) {
+        if self.progress.received.user.highest() == reading.value() {
             self.progress.latest_receipt = receipt.map_or(0, Counter::value);
         }
     }

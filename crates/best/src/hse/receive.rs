@@ -10,9 +10,6 @@ use crate::replay::Freshness;
 use crate::wire::{Control, Header, KeyId, Plane};
 use crate::{RejectReason, SessionId, Timestamp};
 
-/// A header with the longest counter and session ID, and a Reject's four octets.
-const MAX_REJECT_LEN: usize = 17;
-
 impl Hse {
     /// Handles a datagram, which is decrypted in place.
     pub fn receive(&mut self, now: Timestamp, from: Peer, datagram: &mut [u8]) -> Outcome {
@@ -25,6 +22,9 @@ impl Hse {
         };
         let len = datagram.len();
         let verified = match self.sessions.get_mut(&header.session) {
+            Some(session) if header.plane == Plane::User && session.terms.mode.has_eas() => {
+                Err(self.relay(now, from, &header, datagram))
+            }
             Some(session) => session.verify(now, from, &header, key_id, datagram, &self.policy),
             None => Err(Outcome::UnknownSession),
         };
@@ -54,9 +54,9 @@ impl Hse {
         datagram: &[u8],
     ) -> Outcome {
         match Control::parse_unprotected(header, datagram) {
-            Ok(Control::SessionRequest(_)) if header.session == SessionId::NONE => {
+            Ok(Control::SessionRequest(fields)) if header.session == SessionId::NONE => {
                 let covered = datagram.get(header.uncovered_len()..).unwrap_or_default();
-                self.handle_request(now, from, &Request::new(header, covered), None)
+                self.identify(now, from, &fields, Request::new(header, covered))
             }
             Ok(Control::Reject { reason, auts }) => {
                 self.handle_refused_start(now, from, header.session, reason, auts)
@@ -66,43 +66,21 @@ impl Hse {
         }
     }
 
-    /// Echoes `header`. Never longer than the datagram that it answers, so it amplifies nothing.
-    pub(super) fn reject_unprotected(
-        &mut self,
-        now: Timestamp,
-        to: Peer,
-        header: &Header,
-        answered_len: usize,
-        reason: RejectReason,
-    ) {
-        let mut buffer = [0; MAX_REJECT_LEN];
-        let room = &mut buffer[..answered_len.min(MAX_REJECT_LEN)];
-        if let Some(len) =
-            Control::reject(reason).write_unprotected(header.session, header.counter, room)
-            && self.rejects.take(now, to.address.ip(), self.policy.limits.rejects)
-        {
-            self.out.send(to, &buffer[..len]);
-        }
-    }
-
     /// Takes note of a fresh, verified message: its counter, its address, and what its key proves.
     /// Returns whether it is the newest of its plane.
     pub(super) fn accept(&mut self, now: Timestamp, from: Peer, header: &Header) -> bool {
         let Some(session) = self.sessions.get_mut(&header.session) else { return false };
-        let progress = &mut session.progress;
-        let is_newest = match header.plane {
-            Plane::User => progress.uplinks.accept(header.counter),
-            Plane::Control => {
-                progress.highest_control = header.counter.value();
-                true
-            }
-        };
+        let is_newest = session.progress.received.accept(header);
         if is_newest {
-            (progress.peer, progress.seen) = (from, now);
-            self.out.heard_from.push(session.imsi);
+            (session.progress.peer, session.progress.seen) = (from, now);
+            self.out.heard_from.push(session.binding());
         }
-        if session.complete_refresh(header.key_id) || header.plane == Plane::Control {
-            self.out.changed(session.id);
+        if session.complete_refresh(now, header.key_id) {
+            self.out.key_confirmed(session);
+        }
+        match header.plane {
+            Plane::Control => self.out.changed(session.id),
+            Plane::User => session.progress.key_uses = session.progress.key_uses.saturating_add(1),
         }
         if session.candidate.is_some() {
             self.confirm(now, header.session);
@@ -158,10 +136,8 @@ impl Session {
         datagram: &'d mut [u8],
         policy: &Policy,
     ) -> Result<(Verified<'d>, Freshness), Outcome> {
-        let freshness = match header.plane {
-            Plane::Control => Freshness::of(header.counter, self.progress.highest_control),
-            Plane::User => self.progress.uplinks.check(header.counter, policy.replay_window),
-        };
+        let freshness =
+            self.progress.received.check(header, self.terms.suite, policy.replay_window);
         let at_own_address = from == self.progress.peer;
         // From another address, a stale counter may be that of a device whose lapsed session had
         // this ID. Only its failing MAC tells it from a replay, and gets it the 08 that it needs.
@@ -196,19 +172,12 @@ impl Session {
         datagram: &'d mut [u8],
         policy: &Policy,
     ) -> Result<Verified<'d>, Outcome> {
-        let limits = &policy.limits;
-        let rate =
-            if at_own_address { limits.wrong_macs_at_own_address } else { limits.wrong_macs };
         let keys = self.key(key_id).ok_or(Outcome::UnknownKey)?;
-        if !self.buckets.wrong_macs[usize::from(at_own_address)].has_room(now, rate) {
+        if !self.may_guess(now, at_own_address, policy) {
             return Err(Outcome::TooManyWrongMacs);
         }
         self.terms.suite.open(keys, Direction::Uplink, header, datagram).ok_or_else(|| {
-            // Every wrong MAC counts against other addresses.
-            self.buckets.wrong_macs[0].take(now, limits.wrong_macs);
-            if at_own_address {
-                self.buckets.wrong_macs[1].take(now, rate);
-            }
+            self.count_wrong_mac(now, at_own_address, policy);
             Outcome::WrongMac
         })
     }

@@ -1,9 +1,6 @@
 //! A session in storage: a secret part that seldom changes, and its progress.
-//!
-//! Each part begins with its format's version.
 
 use alloc::boxed::Box;
-use alloc::vec;
 use alloc::vec::Vec;
 use core::net::{Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6};
 
@@ -15,23 +12,11 @@ use super::start::Request;
 use super::{Hse, Peer, SavedSession};
 use crate::octets::{Reader, Writer};
 use crate::protection::Keyset;
-use crate::replay::Window;
+use crate::replay::Received;
+use crate::stored::{UnreadableSession, read_record, write_record};
 use crate::terms::Terms;
 use crate::wire::{Counter, KeyId};
 use crate::{SessionId, Timestamp};
-
-const VERSION: u8 = 1;
-
-/// Why a stored session cannot be restored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum UnreadableSession {
-    /// A later release wrote it.
-    #[error("it has format {0}, which needs a newer simroot")]
-    Newer(u8),
-    /// It is not a session.
-    #[error("it is damaged")]
-    Damaged,
-}
 
 impl Hse {
     /// Takes a stored session back, with the latest progress that was stored for it.
@@ -44,37 +29,24 @@ impl Hse {
         secret: &[u8],
         progress: &[u8],
     ) -> Result<(), UnreadableSession> {
-        let progress =
-            Progress::read(&mut versioned(progress)?).ok_or(UnreadableSession::Damaged)?;
-        let session = Session::read(&mut versioned(secret)?, progress)
-            .filter(|session| !self.sessions.contains_key(&session.id))
-            .ok_or(UnreadableSession::Damaged)?;
+        let progress = read_record(progress, Progress::read)?;
+        let session = read_record(secret, |input| {
+            Session::read(input, progress).filter(|one| !self.sessions.contains_key(&one.id))
+        })?;
+        let (id, is_permitted) =
+            (session.id, self.policy.permits(&session.terms, session.serving_network));
         self.next_serial = self.next_serial.max(session.serial);
         self.insert(now, Box::new(session));
+        if !is_permitted {
+            self.close(now, id);
+        }
         Ok(())
     }
 }
 
-fn versioned(record: &[u8]) -> Result<Reader<'_>, UnreadableSession> {
-    match record {
-        [VERSION, fields @ ..] => Ok(Reader(fields)),
-        [] | [0, ..] => Err(UnreadableSession::Damaged),
-        [newer, ..] => Err(UnreadableSession::Newer(*newer)),
-    }
-}
-
-/// Measures first, so that no reallocation leaves a copy of a key behind.
-fn record(write: impl Fn(&mut Writer)) -> Vec<u8> {
-    let mut measure = Writer::new(&mut []);
-    write(&mut measure);
-    let mut record = vec![VERSION; 1 + measure.len()];
-    write(&mut Writer::new(&mut record[1..]));
-    record
-}
-
 impl Session {
     pub(super) fn save(&self) -> SavedSession {
-        let secret = Zeroizing::new(record(|out| self.write(out)));
+        let secret = Zeroizing::new(write_record(|out| self.write(out)));
         SavedSession { id: self.id, secret, progress: self.progress.to_record() }
     }
 
@@ -83,11 +55,12 @@ impl Session {
         out.u64(self.serial);
         out.put(&self.imsi.to_ef_imsi());
         out.put(&self.enterprise.to_be_bytes());
-        out.put(&self.enterprise_named);
+        out.short(&self.enterprise_named);
         self.terms.write(out);
         out.u8(self.push.into());
         out.optional(self.serving_network, |network, out| out.put(&network.to_octets()));
         self.keys.write(out);
+        out.u64(self.keyed_at.as_millis());
         out.optional(self.spare.as_deref(), Keyset::write);
         out.optional(self.candidate.as_deref(), Candidate::write);
         out.optional(self.task.as_ref().map(|task| &task.kind), TaskKind::write);
@@ -99,11 +72,12 @@ impl Session {
             serial: input.u64()?,
             imsi: Imsi::from_ef_imsi(input.array()?)?,
             enterprise: i64::from_be_bytes(input.array()?),
-            enterprise_named: input.array()?,
+            enterprise_named: input.short()?.into(),
             terms: Terms::read(input)?,
             push: input.flag()?,
             serving_network: input.optional(|input| Plmn::from_octets(input.array()?))?,
             keys: Keyset::read(input)?,
+            keyed_at: Timestamp::from_millis(input.u64()?),
             spare: input.optional(Keyset::read)?.map(Box::new),
             candidate: input.optional(Candidate::read)?.map(Box::new),
             task: input.optional(TaskKind::read)?.map(Task::new),
@@ -178,12 +152,12 @@ impl TaskKind {
 
 impl Progress {
     pub(super) fn to_record(&self) -> Vec<u8> {
-        record(|out| {
+        write_record(|out| {
             self.sent.iter().for_each(|&used| out.u32(used));
-            out.u32(self.highest_control);
-            self.uplinks.write(out);
+            self.received.write(out);
             out.put(&self.latest_mac);
             out.u32(self.latest_receipt);
+            out.u32(self.key_uses);
             self.peer.write(out);
             out.u64(self.seen.as_millis());
         })
@@ -192,10 +166,10 @@ impl Progress {
     fn read(input: &mut Reader) -> Option<Self> {
         Some(Self {
             sent: [input.u32()?, input.u32()?],
-            highest_control: input.u32()?,
-            uplinks: Window::read(input)?,
+            received: Received::read(input)?,
             latest_mac: input.array()?,
             latest_receipt: input.u32()?,
+            key_uses: input.u32()?,
             peer: Peer::read(input)?,
             seen: Timestamp::from_millis(input.u64()?),
         })
@@ -203,30 +177,40 @@ impl Progress {
 }
 
 impl Peer {
+    const NON_IP: u8 = 0;
+
     fn write(&self, out: &mut Writer) {
-        out.u8(self.link);
-        out.put(&self.address.port().to_be_bytes());
-        match self.address {
-            SocketAddr::V4(address) => {
-                out.u8(4);
-                out.put(&address.ip().octets());
+        match *self {
+            Self::NonIp(device) => {
+                out.u8(Self::NON_IP);
+                out.put(&device.to_be_bytes());
             }
-            SocketAddr::V6(address) => {
-                out.u8(6);
-                out.put(&address.ip().octets());
-                out.u32(address.scope_id());
+            Self::Udp { link, address } => {
+                out.put(&[if address.is_ipv4() { 4 } else { 6 }, link]);
+                out.put(&address.port().to_be_bytes());
+                match address {
+                    SocketAddr::V4(address) => out.put(&address.ip().octets()),
+                    SocketAddr::V6(address) => {
+                        out.put(&address.ip().octets());
+                        out.u32(address.scope_id());
+                    }
+                }
             }
         }
     }
 
     fn read(input: &mut Reader) -> Option<Self> {
+        let kind = input.u8()?;
+        if kind == Self::NON_IP {
+            return Some(Self::NonIp(i64::from_be_bytes(input.array()?)));
+        }
         let (link, port) = (input.u8()?, u16::from_be_bytes(input.array()?));
-        let address = match input.u8()? {
+        let address = match kind {
             4 => (Ipv4Addr::from(input.array::<4>()?), port).into(),
             6 => SocketAddrV6::new(Ipv6Addr::from(input.array::<16>()?), port, 0, input.u32()?)
                 .into(),
             _ => return None,
         };
-        Some(Self { link, address })
+        Some(Self::Udp { link, address })
     }
 }

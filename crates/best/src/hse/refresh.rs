@@ -1,16 +1,26 @@
-//! Changing a session's keys (4.3.3, 6.2.6.1.6).
+//! Changing a session's keys (4.3.3, 4.4.4, 6.2.6.1.6).
 
 use alloc::boxed::Box;
+use alloc::vec;
 use core::mem;
+use core::time::Duration;
 
-use simroot_aka::{Auts, Imsi};
+use simroot_aka::{Auts, Plmn, Vector};
 
+use super::eas_link::offer_of;
 use super::session::{Refresh, Session, Task, TaskKind};
-use super::vectors::{Need, Purpose};
-use super::{Grant, Hse, Unable};
+use super::vectors::Purpose;
+use super::{Binding, Hse, Rate, Unable, VectorRequest, Wanted};
+use crate::eas::Offer;
 use crate::protection::Keyset;
 use crate::wire::KeyId;
 use crate::{SessionId, Timestamp};
+
+/// How often an old key's refresh is tried while no vector is to be had.
+const RENEWALS: Rate = Rate { burst: 1, refill: Duration::from_secs(60) };
+
+/// An old key's session ends once its refresh has been sent this often.
+const IGNORED_REFRESHES: u8 = 8;
 
 /// What the HSE does to a session's keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +33,17 @@ pub enum KeyAction {
     Delete,
 }
 
+pub(super) struct AwaitedRefresh {
+    pub(super) session: SessionId,
+    serial: u64,
+    keep_old: bool,
+    /// The RAND of the pending refresh that the SIM refused.
+    replaces: Option<[u8; 16]>,
+    serving_network: Option<Plmn>,
+    /// Present once the vector has come.
+    keyed: Option<Refresh>,
+}
+
 impl Hse {
     /// Starts a key change. A device that is asleep hears of it when it next sends.
     ///
@@ -31,13 +52,12 @@ impl Hse {
     pub fn change_keys(
         &mut self,
         now: Timestamp,
-        imsi: Imsi,
+        binding: Binding,
         action: KeyAction,
     ) -> Result<(), Unable> {
-        let id = self.open_session(imsi).ok_or(Unable::NoSession)?.id;
-        let awaited = self.awaits_refresh(imsi, id);
-        let session = self.sessions.get_mut(&id).ok_or(Unable::NoSession)?;
-        if awaited
+        let session = self.open_session(binding).ok_or(Unable::NoSession)?;
+        let id = session.id;
+        if self.awaits_refresh(session)
             || session.task.is_some()
             || (action == KeyAction::Add && session.spare.is_some())
         {
@@ -46,11 +66,31 @@ impl Hse {
         if action != KeyAction::Delete {
             return self.request_refresh(now, id, action == KeyAction::Add, None);
         }
+        let session = self.sessions.get_mut(&id).ok_or(Unable::NoSession)?;
         let spare = session.spare.take().ok_or(Unable::OnlyKey)?;
         session.task = Some(Task::new(TaskKind::Delete(spare.id)));
         self.out.changed(id);
         self.settle(now, id);
         Ok(())
+    }
+
+    /// Enforces the key's lifetime, now that its device is awake.
+    pub(super) fn renew_old_key(&mut self, now: Timestamp, id: SessionId) {
+        let Some(session) = self.sessions.get_mut(&id).filter(|session| session.is_open()) else {
+            return;
+        };
+        let is_old = self
+            .policy
+            .key_lifetime
+            .is_some_and(|lifetime| session.keyed_at.after(lifetime) <= now)
+            || self.policy.key_messages.is_some_and(|most| session.progress.key_uses >= most);
+        match &session.task {
+            None if is_old && session.buckets.renewals.take(now, RENEWALS) => {
+                _ = self.request_refresh(now, id, false, None)
+            }
+            Some(task) if is_old && task.retry.attempts >= IGNORED_REFRESHES => self.close(now, id),
+            _ => {}
+        }
     }
 
     pub(super) fn request_refresh(
@@ -61,71 +101,102 @@ impl Hse {
         refused: Option<([u8; 16], Auts)>,
     ) -> Result<(), Unable> {
         let session = self.sessions.get(&id).ok_or(Unable::NoSession)?;
-        if self.awaits_refresh(session.imsi, id) {
+        if self.awaits_refresh(session) {
             return Ok(());
         }
-        let need = Need {
-            imsi: session.imsi,
-            enterprise: &[],
-            method: session.terms.method,
-            resynchronise: refused,
-            purpose: Purpose::Refresh {
-                session: id,
-                keep_old,
-                replaces: refused.map(|(rand, _)| rand),
-            },
+        let &Session { imsi, serial, enterprise, serving_network, terms, .. } = &**session;
+        let replaces = refused.map(|(rand, _)| rand);
+        let awaited = AwaitedRefresh {
+            session: id,
+            serial,
+            keep_old,
+            replaces,
+            serving_network,
+            keyed: None,
         };
-        if self.request_vector(now, session.progress.peer, need) {
-            Ok(())
-        } else {
-            Err(Unable::Throttled)
-        }
-    }
-
-    fn awaits_refresh(&self, imsi: Imsi, id: SessionId) -> bool {
-        self.awaits(
+        let (source, purpose) =
+            ((session.progress.peer, imsi), Purpose::Refresh(Box::new(awaited)));
+        let requested = self.request_vector(now, source, purpose, |ticket| VectorRequest {
+            ticket,
             imsi,
-            |purpose| matches!(purpose, Purpose::Refresh { session, .. } if *session == id),
-        )
+            enterprise: Wanted::Id(enterprise),
+            methods: vec![terms.method],
+            serving_network,
+            resynchronise: refused,
+        });
+        if requested { Ok(()) } else { Err(Unable::Throttled) }
     }
 
-    pub(super) fn begin_refresh(
+    pub(super) fn awaits_refresh(&self, session: &Session) -> bool {
+        self.awaits(session.imsi, |purpose| matches!(purpose, Purpose::Refresh(refresh) if refresh.serial == session.serial))
+    }
+
+    /// The session, unless it has moved on while the answer was on its way.
+    fn refreshed_session(&mut self, awaited: &AwaitedRefresh) -> Option<&mut Session> {
+        self.sessions.get_mut(&awaited.session).map(Box::as_mut).filter(|session| {
+            session.serial == awaited.serial
+                && session.is_open()
+                && session.pending_refresh().map(|refresh| refresh.challenge.rand)
+                    == awaited.replaces
+                && (!session.terms.method.is_5g()
+                    || session.serving_network == awaited.serving_network)
+        })
+    }
+
+    pub(super) fn key_refresh(
         &mut self,
         now: Timestamp,
-        imsi: Imsi,
-        id: SessionId,
-        keep_old: bool,
-        replaces: Option<[u8; 16]>,
-        Grant { enterprise, vector }: Grant,
+        mut awaited: Box<AwaitedRefresh>,
+        vector: Vector,
     ) {
-        // The session may have moved on while the vector was on its way.
-        let Some(session) = self.sessions.get_mut(&id).filter(|session| {
-            session.imsi == imsi
-                && session.is_open()
-                && session.pending_refresh().map(|refresh| refresh.challenge.rand) == replaces
-        }) else {
+        let Some(session) = self
+            .refreshed_session(&awaited)
+            .filter(|session| session.terms.method == vector.method)
+        else {
             return;
         };
-        if session.enterprise != enterprise {
-            self.terminate(now, imsi);
-            return;
-        }
         let mut key_id = session.keys.id.next();
         if session.spare.as_ref().is_some_and(|spare| spare.id == key_id) {
             key_id = key_id.next();
         }
-        let keys =
-            Keyset::derive(key_id, &vector.root_key, &vector.challenge, session.terms.hse_id);
-        let refresh = Refresh { keys, challenge: vector.challenge, xres: vector.xres, keep_old };
-        session.task = Some(Task::new(TaskKind::Refresh(refresh)));
-        self.out.changed(id);
-        self.settle(now, id);
+        let keys = Keyset::derive(
+            key_id,
+            &vector.root_key,
+            &vector.challenge,
+            &session.terms,
+            &session.enterprise_named,
+        );
+        let (binding, offer) =
+            (session.binding(), offer_of(session.imsi, session.id, &session.terms, &keys));
+        awaited.keyed = Some(Refresh {
+            keys,
+            challenge: vector.challenge,
+            xres: vector.xres,
+            keep_old: awaited.keep_old,
+        });
+        match offer {
+            // The EAS has the key before the challenge leaves.
+            Some(offer) => {
+                self.offer(binding, Offer { is_refresh: true, ..offer }, Purpose::Refresh(awaited))
+            }
+            None => self.begin_refresh(now, *awaited),
+        }
+    }
+
+    pub(super) fn begin_refresh(&mut self, now: Timestamp, awaited: AwaitedRefresh) {
+        if let Some(session) = self.refreshed_session(&awaited)
+            && let Some(refresh) = awaited.keyed
+        {
+            session.task = Some(Task::new(TaskKind::Refresh(refresh)));
+            self.out.changed(awaited.session);
+            self.settle(now, awaited.session);
+        }
     }
 }
 
 impl Session {
     /// Switches to the pending key if a message has verified under it. Returns whether it did.
-    pub(super) fn complete_refresh(&mut self, verified: Option<KeyId>) -> bool {
+    pub(super) fn complete_refresh(&mut self, now: Timestamp, verified: Option<KeyId>) -> bool {
         let Some(refresh) =
             self.pending_refresh().filter(|refresh| Some(refresh.keys.id) == verified)
         else {
@@ -136,7 +207,8 @@ impl Session {
         if keep_old {
             self.spare = Some(Box::new(old));
         }
-        self.task = None;
+        (self.task, self.keyed_at, self.progress.key_uses) = (None, now, 0);
+        self.buckets.renewals = Default::default();
         true
     }
 }

@@ -6,14 +6,15 @@ use simroot_aka::{Challenge, Imsi, Plmn, Res};
 use simroot_crypto::Direction;
 
 use super::batch::Outbox;
-use super::limit::Bucket;
+
 use super::start::Request;
-use super::{Peer, Policy};
+use super::{Binding, Peer, Policy};
+use crate::limit::Bucket;
 use crate::protection::{Body, Keyset};
-use crate::replay::Window;
+use crate::replay::Received;
 use crate::terms::Terms;
 use crate::time::Retry;
-use crate::wire::{Control, Counter, KeyId, Plane};
+use crate::wire::{Control, Counter, KeyId};
 use crate::{MAX_DATAGRAM, SessionId, Timestamp};
 
 pub(super) struct Session {
@@ -21,13 +22,14 @@ pub(super) struct Session {
     pub(super) serial: u64,
     pub(super) imsi: Imsi,
     pub(super) enterprise: i64,
-    /// A digest of the Enterprise Id as the device wrote it.
-    pub(super) enterprise_named: [u8; 8],
+    /// The Enterprise Id as the device wrote it.
+    pub(super) enterprise_named: Box<[u8]>,
     pub(super) terms: Terms,
     pub(super) push: bool,
     pub(super) serving_network: Option<Plmn>,
     /// What the HSE sends under.
     pub(super) keys: Keyset,
+    pub(super) keyed_at: Timestamp,
     /// The predecessor of an added key, until it is deleted.
     pub(super) spare: Option<Box<Keyset>>,
     /// Present until the session is confirmed.
@@ -71,12 +73,13 @@ pub(super) struct Refresh {
 pub(super) struct Progress {
     /// The last counter used, by plane.
     pub(super) sent: [u32; 2],
-    pub(super) highest_control: u32,
-    pub(super) uplinks: Window,
+    pub(super) received: Received,
     /// Tells a repeat of the latest reading from another message with its counter.
     pub(super) latest_mac: [u8; 4],
     /// The counter of that reading's Receipt, or 0.
     pub(super) latest_receipt: u32,
+    /// Readings and downlinks since the key came into use.
+    pub(super) key_uses: u32,
     /// The last verified address; for a candidate, its request's.
     pub(super) peer: Peer,
     pub(super) seen: Timestamp,
@@ -86,6 +89,7 @@ pub(super) struct Progress {
 pub(super) struct Buckets {
     pub(super) messages: Bucket,
     pub(super) repeats: Bucket,
+    pub(super) renewals: Bucket,
     /// From other addresses, and from the device's own.
     pub(super) wrong_macs: [Bucket; 2],
 }
@@ -125,12 +129,43 @@ impl Session {
         self.progress.sent.iter().any(|&used| Counter::after(used).is_none())
     }
 
-    pub(super) fn key(&self, id: KeyId) -> Option<&Keyset> {
+    pub(super) fn binding(&self) -> Binding {
+        Binding { imsi: self.imsi, enterprise: self.enterprise }
+    }
+
+    pub(super) fn takes_push(&self, now: Timestamp, policy: &Policy) -> bool {
+        self.push
+            && (self.is_reachable(now, policy) || matches!(self.progress.peer, Peer::NonIp(_)))
+    }
+
+    pub(super) fn all_keys(&self) -> impl Iterator<Item = &Keyset> {
         let pending = self.pending_refresh().map(|refresh| &refresh.keys);
-        [Some(&self.keys), pending, self.spare.as_deref()]
-            .into_iter()
-            .flatten()
-            .find(|keys| keys.id == id)
+        [Some(&self.keys), pending, self.spare.as_deref()].into_iter().flatten()
+    }
+
+    pub(super) fn key(&self, id: KeyId) -> Option<&Keyset> {
+        self.all_keys().find(|keys| keys.id == id)
+    }
+
+    /// Whether one more MAC may be tried.
+    pub(super) fn may_guess(&self, now: Timestamp, at_own_address: bool, policy: &Policy) -> bool {
+        let limits = &policy.limits;
+        let rate =
+            if at_own_address { limits.wrong_macs_at_own_address } else { limits.wrong_macs };
+        self.buckets.wrong_macs[usize::from(at_own_address)].has_room(now, rate)
+    }
+
+    /// Every wrong MAC counts against other addresses.
+    pub(super) fn count_wrong_mac(
+        &mut self,
+        now: Timestamp,
+        at_own_address: bool,
+        policy: &Policy,
+    ) {
+        self.buckets.wrong_macs[0].take(now, policy.limits.wrong_macs);
+        if at_own_address {
+            self.buckets.wrong_macs[1].take(now, policy.limits.wrong_macs_at_own_address);
+        }
     }
 
     /// Whether one more repeat from `from` may be answered.
@@ -140,9 +175,9 @@ impl Session {
 
     /// Sends under the next counter, which the caller has stored one way or the other.
     pub(super) fn send(&mut self, body: Body, to: Peer, out: &mut Outbox) -> Option<Counter> {
-        let plane = if matches!(body, Body::User(_)) { Plane::User } else { Plane::Control };
-        let counter = Counter::after(self.progress.sent[plane as usize])?;
-        self.progress.sent[plane as usize] = counter.value();
+        let used = &mut self.progress.sent[self.terms.suite.sequence(body.plane())];
+        let counter = Counter::after(*used)?;
+        *used = counter.value();
         self.send_as(counter, body, to, out)?;
         Some(counter)
     }

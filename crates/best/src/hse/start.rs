@@ -1,25 +1,23 @@
-//! From Session Request to candidate session (4.3.2, 4.6.1.1).
+//! What a Session Request gets (4.3.2, 4.6.1.1).
 
 use alloc::boxed::Box;
-use alloc::vec::Vec;
 
-use simroot_aka::{Auts, Imsi};
-use simroot_crypto::{Direction, sha256};
+use simroot_aka::{Auts, Imsi, ProtectionScheme, Suci};
+use simroot_crypto::Direction;
 
-use super::session::{Buckets, Candidate, Progress, Session};
-use super::vectors::{Need, Purpose};
-use super::{Grant, Hse, Outcome, Peer, Policy};
-use crate::protection::{Body, Keyset};
-use crate::replay::Window;
+use super::candidate::Keyed;
+use super::vectors::Purpose;
+use super::{Hse, Outcome, Peer, VectorRequest, Wanted};
+use crate::protection::Keyset;
 use crate::terms::Terms;
 use crate::wire::{
-    Control, Counter, Header, HseConfig, Identity, KeyAgreement, KeyId, KeySource, SessionRequest,
+    Control, Counter, Header, HseConfig, Identity, KeyAgreement, KeySource, SessionRequest,
     SessionStart, UeConfig,
 };
-use crate::{MAX_DATAGRAM, MessageKind, RejectReason, SessionId, Timestamp};
+use crate::{MessageKind, RejectReason, SessionId, Timestamp};
 
 /// A Session Request, octet for octet: TLV 06 is its MAC.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Request {
     pub(super) session: SessionId,
     pub(super) counter: Counter,
@@ -27,11 +25,12 @@ pub(super) struct Request {
     pub(super) covered: Box<[u8]>,
 }
 
-/// A request that the policy can serve.
-struct Offer<'a> {
-    imsi: Imsi,
-    fields: SessionRequest<'a>,
-    terms: Terms,
+pub(super) struct AwaitedStart {
+    pub(super) imsi: Imsi,
+    pub(super) request: Request,
+    pub(super) reply_to: Peer,
+    /// Present once the vector has come.
+    pub(super) keyed: Option<Keyed>,
 }
 
 impl Request {
@@ -43,73 +42,105 @@ impl Request {
         Header::unprotected(self.counter, self.session)
     }
 
-    fn negotiate(&self, policy: &Policy) -> Result<Offer<'_>, RejectReason> {
-        let body = self.covered.get(self.session.len()..).unwrap_or_default();
-        let Ok(Control::SessionRequest(fields)) = Control::parse(body) else {
-            return Err(RejectReason::MESSAGE_ERROR);
-        };
-        let Identity::Imsi(imsi) = fields.identity else {
-            return Err(RejectReason::METHOD_UNSUPPORTED);
-        };
-        Ok(Offer { imsi, fields, terms: policy.negotiate(&fields)? })
-    }
-}
-
-impl Offer<'_> {
-    fn enterprise_named(&self) -> [u8; 8] {
-        let digest = sha256(&[self.fields.enterprise]);
-        core::array::from_fn(|i| digest[i])
+    pub(super) fn fields(&self) -> Option<SessionRequest<'_>> {
+        match Control::parse(self.covered.get(self.session.len()..)?) {
+            Ok(Control::SessionRequest(fields)) => Some(fields),
+            _ => None,
+        }
     }
 
-    fn start<'a>(&self, agreement: KeyAgreement<'a>, request_mac: &'a [u8]) -> Control<'a> {
-        let new_session = agreement.source != KeySource::Current;
-        let before_release_17 = self.fields.config.release < UeConfig::RELEASE_17;
-        Control::SessionStart(SessionStart {
-            config: HseConfig { before_release_17, ..self.terms.config(new_session) },
+    /// Builds the Session Start that answers it, and hands that to `send`.
+    pub(super) fn answer<T>(
+        &self,
+        (terms, keys): (&Terms, &Keyset),
+        agreement: KeyAgreement,
+        enterprise_key_id: Option<[u8; 4]>,
+        send: impl FnOnce(&Control) -> Option<T>,
+    ) -> Option<T> {
+        let mac = terms.suite.mac(keys, &self.header(), Direction::Uplink, &self.covered);
+        let before_release_17 = self.fields()?.config.release < UeConfig::RELEASE_17;
+        send(&Control::SessionStart(SessionStart {
+            config: HseConfig {
+                before_release_17,
+                ..terms.config(agreement.source != KeySource::Current)
+            },
             agreement,
-            request_mac: Some(request_mac),
-            hse_id: self.terms.hse_id,
-            enterprise_key_id: None,
-            receipts: self.terms.receipts,
-        })
+            request_mac: Some(mac.leading(terms.suite.mac_len.into())),
+            hse_id: terms.hse_id,
+            enterprise_key_id,
+            receipts: terms.receipts,
+        }))
     }
 }
 
 impl Hse {
+    /// Finds out whose an unprotected request is.
+    pub(super) fn identify(
+        &mut self,
+        now: Timestamp,
+        from: Peer,
+        fields: &SessionRequest,
+        request: Request,
+    ) -> Outcome {
+        let imsi = self.policy.methods(fields).and_then(|_| match fields.identity {
+            Identity::Imsi(imsi) => Ok(Ok(imsi)),
+            Identity::Suci(octets) => {
+                match Suci::parse(octets).map_err(|_| RejectReason::REFUSED)? {
+                    suci if suci.scheme() != ProtectionScheme::Null => Ok(Err(suci)),
+                    suci if self.policy.allow_null_suci => {
+                        suci.reveal(None).map(Ok).map_err(|_| RejectReason::REFUSED)
+                    }
+                    _ => Err(RejectReason::HSE_INCOMPATIBLE),
+                }
+            }
+        });
+        match imsi {
+            Ok(Ok(imsi)) => self.handle_request(now, from, imsi, &request, None),
+            Ok(Err(concealed)) => self.request_identity(now, from, concealed, request),
+            Err(reason) => self.refuse(now, from, &request, reason),
+        }
+    }
+
     /// Adds a candidate, unless this very request has one. It removes nothing: anyone can send it.
     pub(super) fn handle_request(
         &mut self,
         now: Timestamp,
         from: Peer,
+        imsi: Imsi,
         request: &Request,
         refused: Option<(SessionId, [u8; 16], Auts)>,
     ) -> Outcome {
-        let offer = match request.negotiate(&self.policy) {
-            Ok(offer) => offer,
-            Err(reason) => {
-                self.reject_request(now, from, request, reason);
-                return Outcome::Incompatible(reason);
-            }
+        let Some(fields) = request.fields() else { return Outcome::Unexpected };
+        let methods = match self.policy.methods(&fields) {
+            Ok(methods) => methods,
+            Err(reason) => return self.refuse(now, from, request, reason),
         };
-        let is_this = |purpose: &Purpose| matches!(purpose, Purpose::Start { request: other, .. } if other == request);
-        if self.awaits(offer.imsi, is_this) {
+        if self.awaits(
+            imsi,
+            |purpose| matches!(purpose, Purpose::Start(start) if start.request == *request),
+        ) {
             return Outcome::Repeated;
         }
-        let newest = self.sessions_of(offer.imsi).rev().find_map(|session| {
+        let newest = self.sessions_of(imsi).rev().find_map(|session| {
             session.candidate.as_ref().filter(|one| one.request == *request).map(|_| session.id)
         });
         // A repeated Reject 06 has had its new Start already.
         if let Some(id) = newest.filter(|&id| refused.is_none_or(|(refused, ..)| refused != id)) {
             return self.repeat_start(now, from, id);
         }
-        let need = Need {
-            imsi: offer.imsi,
-            enterprise: offer.fields.enterprise,
-            method: offer.terms.method,
-            resynchronise: refused.map(|(_, rand, auts)| (rand, auts)),
-            purpose: Purpose::Start { request: request.clone(), reply_to: from },
-        };
-        if self.request_vector(now, from, need) {
+        let start = AwaitedStart { imsi, request: request.clone(), reply_to: from, keyed: None };
+        let requested =
+            self.request_vector(now, (from, imsi), Purpose::Start(Box::new(start)), |ticket| {
+                VectorRequest {
+                    ticket,
+                    imsi,
+                    enterprise: Wanted::Named(fields.enterprise.to_vec()),
+                    methods,
+                    serving_network: fields.serving_network,
+                    resynchronise: refused.map(|(_, rand, auts)| (rand, auts)),
+                }
+            });
+        if requested {
             return Outcome::VectorRequested;
         }
         self.reject_request(now, from, request, RejectReason::HSE_BUSY);
@@ -123,28 +154,47 @@ impl Hse {
         from: Peer,
         request: &Request,
     ) -> Outcome {
-        if let Ok(offer) = request.negotiate(&self.policy)
-            && let Some(session) = self.sessions.get_mut(&request.session)
-            && offer.imsi == session.imsi
-            && offer.enterprise_named() == session.enterprise_named
-            && offer.terms == (Terms { receipts: offer.terms.receipts, ..session.terms })
-        {
-            session.terms = offer.terms;
-            session.push = offer.fields.config.push;
-            session.serving_network = offer.fields.serving_network.or(session.serving_network);
-            let suite = session.terms.suite;
-            let mac =
-                suite.mac(&session.keys, &request.header(), Direction::Uplink, &request.covered);
-            let agreement = KeyAgreement {
-                confirm: false,
-                key_id: session.keys.id,
-                source: KeySource::Current,
-            };
-            let start = offer.start(agreement, mac.leading(suite.mac_len.into()));
-            session.send_control(&start, from, &mut self.out);
-            return Outcome::Control(MessageKind::SessionRequest);
-        }
-        self.handle_request(now, from, request, None)
+        let (Some(session), Some(fields)) = (self.sessions.get(&request.session), request.fields())
+        else {
+            return Outcome::Unexpected;
+        };
+        let imsi = match fields.identity {
+            Identity::Imsi(imsi) => imsi,
+            // 4.6.1.1, step 2: inside a session the UE ID may be ignored.
+            Identity::Suci(_) => session.imsi,
+        };
+        let network = fields.serving_network.or(session.serving_network);
+        // A 5G refresh that is under way is bound to the network that the device has left.
+        let strands_refresh = session.terms.method.is_5g()
+            && network != session.serving_network
+            && (session.pending_refresh().is_some() || self.awaits_refresh(session));
+        let is_same = |terms: &Terms| {
+            *terms == Terms { receipts: terms.receipts, ..session.terms }
+                && (imsi, fields.enterprise) == (session.imsi, &*session.enterprise_named)
+                && self.policy.methods(&fields).is_ok_and(|methods| methods.contains(&terms.method))
+                && !strands_refresh
+        };
+        let terms = self.policy.terms(&fields, session.terms.method).ok().filter(is_same);
+        let Some(session) = self.sessions.get_mut(&request.session) else {
+            return Outcome::Unexpected;
+        };
+        let Some(terms) = terms else {
+            let must_end = !self.policy.permits(&session.terms, network);
+            let outcome = self.handle_request(now, from, imsi, request, None);
+            if must_end {
+                self.close(now, request.session);
+            }
+            return outcome;
+        };
+        (session.terms, session.push, session.serving_network) =
+            (terms, fields.config.push, network);
+        let keys = session.keys.clone();
+        let agreement =
+            KeyAgreement { confirm: false, key_id: keys.id, source: KeySource::Current };
+        request.answer((&terms, &keys), agreement, None, |start| {
+            session.send_control(start, from, &mut self.out)
+        });
+        Outcome::Control(MessageKind::SessionRequest)
     }
 
     /// A Reject with Key ID 0, which can only be about a candidate's Start.
@@ -158,13 +208,13 @@ impl Hse {
     ) -> Outcome {
         let Some(session) = self.sessions.get_mut(&id) else { return Outcome::Unexpected };
         let Some(candidate) = &session.candidate else { return Outcome::Unexpected };
-        let (request, rand) = (candidate.request.clone(), candidate.rand);
+        let (imsi, request, rand) = (session.imsi, candidate.request.clone(), candidate.rand);
         if !session.may_repeat(now, from, &self.policy) {
             return Outcome::Throttled;
         }
         match auts.filter(|_| reason == RejectReason::RESYNCHRONISE) {
-            Some(auts) => self.handle_request(now, from, &request, Some((id, rand, auts))),
-            None => Outcome::StartRefused(session.imsi, reason),
+            Some(auts) => self.handle_request(now, from, imsi, &request, Some((id, rand, auts))),
+            None => Outcome::StartRefused(imsi, reason),
         }
     }
 
@@ -179,91 +229,15 @@ impl Hse {
         Outcome::Throttled
     }
 
-    pub(super) fn add_candidate(
+    fn refuse(
         &mut self,
         now: Timestamp,
-        request: Request,
-        peer: Peer,
-        Grant { enterprise, vector }: Grant,
-        random: u64,
-    ) -> Option<()> {
-        let offer = request.negotiate(&self.policy).ok()?;
-        let id = self.ids.draw(now, random, |id| self.sessions.contains_key(&id))?;
-        let (imsi, terms, challenge) = (offer.imsi, offer.terms, vector.challenge);
-        let keys = Keyset::derive(KeyId::FIRST, &vector.root_key, &challenge, terms.hse_id);
-
-        let mac = terms.suite.mac(&keys, &request.header(), Direction::Uplink, &request.covered);
-        let agreement = KeyAgreement {
-            confirm: self.policy.confirm,
-            key_id: keys.id,
-            source: KeySource::Aka(challenge),
-        };
-        let message = offer.start(agreement, mac.leading(terms.suite.mac_len.into()));
-        let mut buffer = [0; MAX_DATAGRAM];
-        let body = Body::Control(&message);
-        let len = terms.suite.in_clear().seal(
-            &keys,
-            Direction::Downlink,
-            id,
-            Counter::FIRST,
-            body,
-            &mut buffer,
-        )?;
-        let start = buffer.get(..len)?;
-        self.out.send(peer, start);
-        self.out.changed(id);
-
-        let session = Session {
-            id,
-            serial: self.take_serial(),
-            imsi,
-            enterprise,
-            enterprise_named: offer.enterprise_named(),
-            terms,
-            push: offer.fields.config.push,
-            serving_network: offer.fields.serving_network,
-            keys,
-            spare: None,
-            task: None,
-            progress: Progress {
-                sent: [Counter::FIRST.value(), 0],
-                highest_control: request.counter.value(),
-                uplinks: Window::default(),
-                latest_mac: [0; 4],
-                latest_receipt: 0,
-                peer,
-                seen: now,
-            },
-            candidate: Some(Box::new(Candidate {
-                request,
-                start: start.into(),
-                rand: challenge.rand,
-                xres: vector.xres,
-            })),
-            buckets: Buckets::default(),
-            timer: None,
-            uplink_batch: None,
-        };
-        self.insert(now, Box::new(session));
-
-        let candidates = self.sessions_of(imsi).filter(|session| session.candidate.is_some());
-        let surplus: Vec<_> =
-            candidates.rev().skip(self.policy.limits.candidates.max(1)).map(|old| old.id).collect();
-        surplus.into_iter().for_each(|old| self.remove(now, old));
-        Some(())
-    }
-
-    /// The device has shown that it holds a candidate's key, so what came before is discarded.
-    pub(super) fn confirm(&mut self, now: Timestamp, id: SessionId) {
-        let Some(session) = self.sessions.get_mut(&id) else { return };
-        if session.candidate.take().is_none() {
-            return;
-        }
-        let (imsi, enterprise, serial) = (session.imsi, session.enterprise, session.serial);
-        self.out.changed(id);
-        let superseded = |old: &&Session| old.enterprise == enterprise && old.serial < serial;
-        let older: Vec<_> = self.sessions_of(imsi).filter(superseded).map(|old| old.id).collect();
-        older.into_iter().for_each(|old| self.remove(now, old));
+        to: Peer,
+        request: &Request,
+        reason: RejectReason,
+    ) -> Outcome {
+        self.reject_request(now, to, request, reason);
+        Outcome::Incompatible(reason)
     }
 
     pub(super) fn reject_request(

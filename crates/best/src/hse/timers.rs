@@ -80,7 +80,11 @@ impl Session {
             TaskKind::Terminate { .. } => Control::TerminateRequest,
             TaskKind::Refresh(refresh) => {
                 let source = KeySource::Aka(refresh.challenge);
-                let new = KeyAgreement { confirm: false, key_id: refresh.keys.id, source };
+                let new = KeyAgreement {
+                    confirm: self.terms.mode.has_eas(),
+                    key_id: refresh.keys.id,
+                    source,
+                };
                 Control::ManageKeysResponse(if refresh.keep_old {
                     KeyChange::Add(new)
                 } else {

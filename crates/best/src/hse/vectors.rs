@@ -1,19 +1,21 @@
-//! Asking for authentication vectors, which may take a while to come.
+//! Asking for authentication vectors and for the IMSI behind a SUCI, which may take a while to come.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::mem;
 
-use simroot_aka::{Auts, Imsi, Method, Vector};
+use simroot_aka::{Auts, Imsi, Method, Plmn, Suci, Vector};
 
-use super::start::Request;
-use super::{Hse, Peer};
-use crate::{RejectReason, SessionId, Timestamp};
+use super::refresh::AwaitedRefresh;
+use super::start::{AwaitedStart, Request};
+use super::{Hse, Outcome, Peer};
+use crate::{RejectReason, Timestamp};
 
-/// Pairs an answer with its [`VectorRequest`].
+/// Pairs an answer with its question.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ticket {
-    imsi: Imsi,
-    serial: u64,
+    pub(super) imsi: Imsi,
+    pub(super) serial: u64,
 }
 
 /// A vector that the HSE needs. Each must be answered through [`Hse::supply_vector`].
@@ -23,18 +25,38 @@ pub struct VectorRequest {
     pub ticket: Ticket,
     /// The SIM.
     pub imsi: Imsi,
-    /// The enterprise that the device named; empty for the SIM's own.
-    pub enterprise: Vec<u8>,
-    /// The kind of vector.
-    pub method: Method,
+    /// The enterprise that the SIM must be assigned to.
+    pub enterprise: Wanted,
+    /// The kinds of vector that will do, the preferred first.
+    pub methods: Vec<Method>,
+    /// What a 5G vector is bound to.
+    pub serving_network: Option<Plmn>,
     /// A RAND, and the AUTS that the SIM answered it with.
     pub resynchronise: Option<([u8; 16], Auts)>,
+}
+
+/// Which enterprise a vector is for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Wanted {
+    /// The one that the device named; if the name is empty, the SIM's own.
+    Named(Vec<u8>),
+    /// The one that a session is with.
+    Id(i64),
+}
+
+/// A Session Request whose SUCI must be revealed. Each must come back through [`Hse::supply_identity`].
+#[derive(Debug)]
+pub struct IdentityRequest {
+    /// The SUCI.
+    pub suci: Suci,
+    request: Request,
+    from: Peer,
 }
 
 /// A vector whose SQN is already stored as used.
 #[derive(Debug)]
 pub struct Grant {
-    /// The SIM's enterprise.
+    /// The enterprise.
     pub enterprise: i64,
     /// The vector.
     pub vector: Vector,
@@ -53,36 +75,37 @@ pub enum Denial {
     Unavailable,
 }
 
+impl Denial {
+    fn reason(self) -> Option<RejectReason> {
+        match self {
+            Self::NotEntitled => Some(RejectReason::REFUSED),
+            Self::WrongAuts => None,
+            Self::Unsupported => Some(RejectReason::METHOD_UNSUPPORTED),
+            Self::Unavailable => Some(RejectReason::HSE_BUSY),
+        }
+    }
+}
+
 pub(super) struct Awaited {
-    serial: u64,
+    pub(super) serial: u64,
     pub(super) purpose: Purpose,
 }
 
+/// What goes on once a vector has come, and then the EAS's answer if there is an EAS.
 pub(super) enum Purpose {
-    Start {
-        request: Request,
-        reply_to: Peer,
-    },
-    /// `replaces` is the RAND of the pending refresh that the SIM refused.
-    Refresh {
-        session: SessionId,
-        keep_old: bool,
-        replaces: Option<[u8; 16]>,
-    },
-}
-
-pub(super) struct Need<'a> {
-    pub(super) imsi: Imsi,
-    pub(super) enterprise: &'a [u8],
-    pub(super) method: Method,
-    pub(super) resynchronise: Option<([u8; 16], Auts)>,
-    pub(super) purpose: Purpose,
+    Start(Box<AwaitedStart>),
+    Refresh(Box<AwaitedRefresh>),
 }
 
 impl Hse {
     /// The vectors asked for since the last call.
     pub fn take_vector_requests(&mut self) -> Vec<VectorRequest> {
         mem::take(&mut self.out.vector_requests)
+    }
+
+    /// The SUCIs to reveal since the last call.
+    pub fn take_identity_requests(&mut self) -> Vec<IdentityRequest> {
+        mem::take(&mut self.out.identity_requests)
     }
 
     /// Answers a [`VectorRequest`]. `random` picks a new session's ID.
@@ -93,47 +116,97 @@ impl Hse {
         answer: Result<Grant, Denial>,
         random: u64,
     ) {
-        // A termination withdraws the SIM's tickets.
-        let Some(subscriber) = self.subscribers.get_mut(&ticket.imsi) else { return };
-        let Some(index) = subscriber.awaited.iter().position(|one| one.serial == ticket.serial)
-        else {
-            return;
-        };
-        let purpose = subscriber.awaited.remove(index).purpose;
-        self.awaited_vectors -= 1;
-        if answer.is_err() {
+        let Some(purpose) = self.redeem(ticket) else { return };
+        if let (Err(_), Some(subscriber)) = (&answer, self.subscribers.get_mut(&ticket.imsi)) {
             subscriber.vectors.refund(self.policy.limits.vectors);
         }
         match (purpose, answer) {
-            (Purpose::Start { request, reply_to }, Ok(grant)) => {
-                self.add_candidate(now, request, reply_to, grant, random);
+            (Purpose::Start(start), Ok(grant)) => _ = self.key_candidate(now, start, grant, random),
+            (Purpose::Start(start), Err(denial)) => {
+                self.deny(now, start.reply_to, &start.request, denial)
             }
-            (Purpose::Start { request, reply_to }, Err(Denial::NotEntitled)) => {
-                self.reject_request(now, reply_to, &request, RejectReason::REFUSED);
-            }
-            (Purpose::Start { request, reply_to }, Err(Denial::Unsupported)) => {
-                self.reject_request(now, reply_to, &request, RejectReason::METHOD_UNSUPPORTED);
-            }
-            (Purpose::Start { request, reply_to }, Err(Denial::Unavailable)) => {
-                self.reject_request(now, reply_to, &request, RejectReason::HSE_BUSY);
-            }
-            (Purpose::Refresh { session, keep_old, replaces }, Ok(grant)) => {
-                self.begin_refresh(now, ticket.imsi, session, keep_old, replaces, grant);
-            }
-            (Purpose::Refresh { .. }, Err(Denial::NotEntitled)) => {
-                _ = self.terminate(now, ticket.imsi)
+            (Purpose::Refresh(refresh), Ok(grant)) => self.key_refresh(now, refresh, grant.vector),
+            (Purpose::Refresh(refresh), Err(Denial::NotEntitled)) => {
+                self.close(now, refresh.session)
             }
             // A verified Reject 03 would end a session that still works (4.3.5).
-            (Purpose::Refresh { .. }, Err(Denial::Unavailable | Denial::Unsupported))
-            | (_, Err(Denial::WrongAuts)) => {}
+            (Purpose::Refresh(_), Err(_)) => {}
         }
         self.forget_if_idle(now, ticket.imsi);
     }
 
-    /// Returns false if a limit forbids it.
-    pub(super) fn request_vector(&mut self, now: Timestamp, from: Peer, need: Need) -> bool {
-        let Need { imsi, enterprise, method, resynchronise, purpose } = need;
-        if self.awaited_vectors >= self.policy.limits.awaited_vectors {
+    /// Answers an [`IdentityRequest`].
+    pub fn supply_identity(
+        &mut self,
+        now: Timestamp,
+        asked: IdentityRequest,
+        answer: Result<Imsi, Denial>,
+    ) {
+        self.awaited -= 1;
+        match answer {
+            Ok(imsi) => _ = self.handle_request(now, asked.from, imsi, &asked.request, None),
+            Err(denial) => self.deny(now, asked.from, &asked.request, denial),
+        }
+    }
+
+    fn deny(&mut self, now: Timestamp, to: Peer, request: &Request, denial: Denial) {
+        if let Some(reason) = denial.reason() {
+            self.reject_request(now, to, request, reason);
+        }
+    }
+
+    /// `None` if a termination has withdrawn the ticket.
+    pub(super) fn redeem(&mut self, ticket: Ticket) -> Option<Purpose> {
+        let awaited = &mut self.subscribers.get_mut(&ticket.imsi)?.awaited;
+        let purpose =
+            awaited.remove(awaited.iter().position(|one| one.serial == ticket.serial)?).purpose;
+        self.awaited -= 1;
+        if let Purpose::Start(start) = &purpose
+            && let Some(keyed) = &start.keyed
+        {
+            self.ids.let_go(keyed.id);
+        }
+        Some(purpose)
+    }
+
+    pub(super) fn withdraw_tickets(&mut self, imsi: Imsi) {
+        while let Some(serial) =
+            self.subscribers.get(&imsi).and_then(|one| Some(one.awaited.first()?.serial))
+        {
+            self.redeem(Ticket { imsi, serial });
+        }
+    }
+
+    /// Revealing costs a public-key operation that no SIM can be charged for, so its source is,
+    /// and SUCIs get no more than half of what may be awaited.
+    pub(super) fn request_identity(
+        &mut self,
+        now: Timestamp,
+        from: Peer,
+        suci: Suci,
+        request: Request,
+    ) -> Outcome {
+        let limits = &self.policy.limits;
+        if self.awaited >= limits.awaited_vectors.div_ceil(2)
+            || !self.reveals.take(now, from, limits.reveals)
+        {
+            self.reject_request(now, from, &request, RejectReason::HSE_BUSY);
+            return Outcome::Throttled;
+        }
+        self.awaited += 1;
+        self.out.identity_requests.push(IdentityRequest { suci, request, from });
+        Outcome::VectorRequested
+    }
+
+    /// Returns false if a limit forbids it. `request` is given its ticket.
+    pub(super) fn request_vector(
+        &mut self,
+        now: Timestamp,
+        (from, imsi): (Peer, Imsi),
+        purpose: Purpose,
+        request: impl FnOnce(Ticket) -> VectorRequest,
+    ) -> bool {
+        if self.awaited >= self.policy.limits.awaited_vectors {
             return false;
         }
         let at_own_address = self
@@ -146,15 +219,8 @@ impl Hse {
             return false;
         }
         subscriber.awaited.push(Awaited { serial, purpose });
-        self.awaited_vectors += 1;
-        let (ticket, enterprise) = (Ticket { imsi, serial }, enterprise.to_vec());
-        self.out.vector_requests.push(VectorRequest {
-            ticket,
-            imsi,
-            enterprise,
-            method,
-            resynchronise,
-        });
+        self.awaited += 1;
+        self.out.vector_requests.push(request(Ticket { imsi, serial }));
         true
     }
 

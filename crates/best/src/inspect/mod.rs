@@ -46,7 +46,7 @@ impl Protection {
         let (integrity, integrity_key) = self.integrity.clone();
         (
             Suite { cipher, integrity, mac_len: self.mac_len, length_size: self.length_size },
-            Keyset { id, cipher: cipher_key, integrity: integrity_key },
+            Keyset::new(id, cipher_key, integrity_key),
         )
     }
 }

@@ -109,7 +109,7 @@ fn suites() -> impl Strategy<Value = Suite> {
 }
 
 fn keys() -> Keyset {
-    Keyset { id: key_id(3), cipher: Secret::new([1; 16]), integrity: Secret::new([2; 16]) }
+    Keyset::new(key_id(3), Secret::new([1; 16]), Secret::new([2; 16]))
 }
 
 proptest! {

@@ -58,7 +58,7 @@ fn a_downlink_waits_for_the_next_reading_and_goes_to_its_source() {
     pair.node.peer = peer(2);
     let mut reading = pair.reading(b"x");
     pair.network.hse.receive(pair.now, pair.node.peer, &mut reading);
-    assert_eq!(pair.network.hse.heard_from(), [imsi(1)]);
+    assert_eq!(pair.network.hse.heard_from(), [acme(imsi(1))]);
     let downlink = pair.downlink(b"open").unwrap();
     assert_eq!(pair.down(&downlink), Event::Downlink(b"open"));
 }

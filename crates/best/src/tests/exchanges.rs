@@ -51,7 +51,7 @@ fn replay(name: &str, mut pair: Pair) {
             if let Some(downlink) = answers.find(|next| next["what"] == "downlink") {
                 pair.network
                     .hse
-                    .send_downlink(pair.now, imsi(1), &octets(&downlink["payload"]))
+                    .send_downlink(pair.now, acme(imsi(1)), &octets(&downlink["payload"]))
                     .unwrap();
             }
             // What the device sends in a row falls into one batch.
@@ -74,6 +74,15 @@ fn replay(name: &str, mut pair: Pair) {
     for (keys, agreement) in pair.network.issued[&imsi(1)].iter().zip(agreements) {
         assert_eq!(keys.cipher.expose()[..], octets(&agreement["k_e2m_enc"])[16..]);
         assert_eq!(keys.integrity.expose()[..], octets(&agreement["k_e2m_int"])[16..]);
+        let eas = keys.eas.as_ref().unwrap();
+        assert_eq!(eas.psk.expose()[..], octets(&agreement["k_eas_psk_for_acme"]));
+        assert_eq!(eas.id, octets(&agreement["autn"])[..6]);
+        let end_to_end = eas.user_keys(
+            keys.id,
+            crate::EnterpriseKey::new(1, &octets(&file["k_enterprise"])).as_ref(),
+        );
+        assert_eq!(end_to_end.cipher.expose()[..], octets(&agreement["k_e2e_enc"])[16..]);
+        assert_eq!(end_to_end.integrity.expose()[..], octets(&agreement["k_e2e_int"])[16..]);
     }
 }
 
@@ -92,6 +101,18 @@ fn umts_with_an_hse_id_and_a_confirmation() {
         |policy| (policy.hse_id, policy.confirm) = (Some([0, 0, 0, 7]), true),
     );
     replay("UMTS AKA with an HSE id and a confirmation", pair);
+}
+
+#[test]
+fn five_g_with_a_null_suci_and_a_confirmation() {
+    let pair = Pair::with(
+        |config| {
+            config.key_agreement = KeyAgreement::FiveG;
+            config.concealment = Some(device::Concealment::null(2, Default::default()));
+        },
+        |policy| policy.confirm = true,
+    );
+    replay("5G AKA, null-scheme SUCI, a confirmation", pair);
 }
 
 #[test]

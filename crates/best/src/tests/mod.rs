@@ -1,11 +1,16 @@
 //! Both ends in one process, on virtual time.
 
+mod algorithms;
 mod codec;
 mod counters;
 mod data;
+mod end_to_end;
 mod exchanges;
+mod five_g;
 mod harness;
 mod inspect;
+mod key_only;
+mod policy;
 mod receipts;
 mod records;
 mod refresh;

@@ -20,7 +20,7 @@ fn foreign_agreement(id: u8, seq: u8) -> (KeyAgreement<'static>, Keyset) {
         key_id: key_id(id),
         source: KeySource::Aka(vector.challenge),
     };
-    (agreement, Keyset::derive(key_id(id), &vector.root_key, &vector.challenge, None))
+    (agreement, keys_of(id, &vector, None, b""))
 }
 
 fn manage(pair: &mut Pair, count: u32, change: KeyChange) -> Event<'static> {

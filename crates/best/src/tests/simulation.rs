@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::format;
 
 use simroot_aka::{Plmn, SoftUsim, Sqn};
-use simroot_crypto::Position;
+use simroot_crypto::{Cipher, Position};
 
 use super::harness::*;
 use crate::protection::position;
@@ -49,16 +49,22 @@ struct World {
 
 /// The address says whose it is, so that the link can deliver to it.
 fn address(index: usize, port: u16) -> Peer {
-    Peer { link: 0, address: ([10, 0, (index >> 8) as u8, index as u8], port).into() }
+    Peer::Udp { link: 0, address: ([10, 0, (index >> 8) as u8, index as u8], port).into() }
 }
 
 fn owner(peer: Peer) -> usize {
-    let core::net::IpAddr::V4(ip) = peer.address.ip() else { unreachable!() };
-    (ip.to_bits() & 0xffff) as usize
+    let Peer::Udp { address: core::net::SocketAddr::V4(address), .. } = peer else {
+        unreachable!()
+    };
+    (address.ip().to_bits() & 0xffff) as usize
 }
 
 fn sim(index: usize) -> simroot_aka::Imsi {
     imsi(index as u32 + 1)
+}
+
+fn enterprise_key() -> Option<crate::EnterpriseKey> {
+    crate::EnterpriseKey::new(7, &[7; 32])
 }
 
 impl World {
@@ -80,6 +86,7 @@ impl World {
             downlinks_heard: HashSet::new(),
             tally: BTreeMap::new(),
         };
+        world.network.eas.key = enterprise_key();
         (0..world.fleet.len()).for_each(|index| world.within(600_000, Step::Act(index)));
         world
     }
@@ -90,7 +97,16 @@ impl World {
         config.keep_reading = config.receipts && rng.bool();
         (config.push, config.replay_window) = (rng.bool(), rng.bool());
         let mut suite = AES;
-        if rng.u8(..5) == 0 {
+        match rng.u8(..10) {
+            0 | 1 => config.key_agreement = device::KeyAgreement::FiveG,
+            2 => (config.ciphers, suite.cipher) = (&[Cipher::Gea4], Cipher::Gea4),
+            _ => {}
+        }
+        if rng.u8(..4) == 0 {
+            (config.mode, config.enterprise_key) = (Mode::ToEas, enterprise_key());
+            config.enterprise = device::EnterpriseId::new(b"acme").unwrap();
+        }
+        if rng.u8(..10) == 0 {
             config.key_agreement = device::KeyAgreement::Umts;
         }
         if rng.u8(..5) == 0 {
@@ -157,10 +173,10 @@ impl World {
             9..25 => node.peer = address(index, self.rng.u16(..)),
             25..30 => _ = node.device.refresh_keys(),
             30..32 => _ = node.device.terminate(),
-            32..34 => _ = hse.terminate(now, sim(index)),
-            34..38 => _ = hse.change_keys(now, sim(index), KeyAction::Update),
-            38..40 => _ = hse.change_keys(now, sim(index), KeyAction::Add),
-            40..44 => _ = hse.change_keys(now, sim(index), KeyAction::Delete),
+            32..34 => _ = hse.terminate(now, sim(index), None),
+            34..38 => _ = hse.change_keys(now, acme(sim(index)), KeyAction::Update),
+            38..40 => _ = hse.change_keys(now, acme(sim(index)), KeyAction::Add),
+            40..44 => _ = hse.change_keys(now, acme(sim(index)), KeyAction::Delete),
             44..47 => {
                 node.config.serving_network =
                     format!("262-0{}", self.rng.u8(..10)).parse().unwrap();
@@ -229,13 +245,21 @@ impl World {
             Outcome::WrongMac => self.note("wrong MAC"),
             Outcome::Repeated => self.note("repeat answered"),
             Outcome::Stale => self.note("stale"),
-            Outcome::Uplink if self.one_in(5) => {
+            Outcome::Uplink | Outcome::Relayed if self.one_in(5) => {
                 self.downlinks_sent += 1;
                 let payload = format!("{}>{}", sim(owner(from)), self.downlinks_sent);
-                _ = self.network.hse.send_downlink(self.now, sim(owner(from)), payload.as_bytes());
+                let (sim, network) = (sim(owner(from)), &mut self.network);
+                if network.hse.send_downlink(self.now, acme(sim), payload.as_bytes()).is_err() {
+                    network.eas.downlinks.insert(sim, payload.into_bytes());
+                }
             }
             _ => {}
         }
+        if self.one_in(1000) {
+            self.note("EAS restart");
+            self.network.eas.restart();
+        }
+        self.network.eas.down = self.one_in(50);
         if self.one_in(500) {
             self.note("HSE crash before storing");
             self.network.restart(self.now);
@@ -300,7 +324,10 @@ impl World {
         }
     }
 
-    fn record(&mut self, index: usize, keyset: usize, position: Position, covered: Vec<u8>) {
+    fn record(&mut self, index: usize, keyset: usize, mut position: Position, covered: Vec<u8>) {
+        if self.fleet[index].suite.cipher == Cipher::Gea4 {
+            position.bearer = 0;
+        }
         let first =
             self.protected.entry((index, keyset, position)).or_insert_with(|| covered.clone());
         assert_eq!(*first, covered, "{position:?} protected two messages of {}", sim(index));
@@ -313,7 +340,7 @@ fn simulate(seed: u64) {
     // As after a restore from backup.
     world.network.lose_sessions(world.now);
     world.run(STORM_SECONDS / 2);
-    world.stormy = false;
+    (world.stormy, world.network.eas.down) = (false, false);
     world.run(CALM_SECONDS);
 
     let last_readings: Vec<_> = (0..world.fleet.len())
@@ -359,7 +386,7 @@ fn simulate(seed: u64) {
         world.tally
     );
     assert!(world.receipted.len() > 10_000);
-    assert_eq!(world.tally.len(), 14, "the run missed a kind of event");
+    assert_eq!(world.tally.len(), 15, "the run missed a kind of event");
 }
 
 #[test]

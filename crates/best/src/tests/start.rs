@@ -215,7 +215,7 @@ fn eps_needs_the_separation_bit_and_umts_takes_either() {
         let mut request = pair.request();
         pair.network.hse.receive(pair.now, pair.node.peer, &mut request);
         let mut need = only(pair.network.hse.take_vector_requests());
-        let asked_for = core::mem::replace(&mut need.method, made_as);
+        let asked_for = core::mem::replace(&mut need.methods[0], made_as);
         let mut grant = pair.network.vector(&need).unwrap();
         let simroot_aka::SimAnswer::Agreed(agreed) = simroot_aka::Sim::authenticate(
             &mut pair.node.card.usim.clone(),
@@ -224,6 +224,7 @@ fn eps_needs_the_separation_bit_and_umts_takes_either() {
         .unwrap() else {
             panic!("the challenge is good");
         };
+        grant.vector.method = asked_for;
         grant.vector.root_key =
             asked_for.root_key(&agreed.ck, &agreed.ik, &grant.vector.challenge, Plmn::TEST);
         pair.network.hse.supply_vector(pair.now, need.ticket, Ok(grant), 0);
@@ -396,14 +397,16 @@ fn a_request_inside_the_session_keeps_its_keys_id_and_counters() {
 
 #[test]
 fn a_request_inside_the_session_gets_a_first_start_if_the_terms_change() {
-    let mut pair = Pair::with(|config| config.encryption = Encryption::Preferred, |_| {}).live();
+    let mut pair = Pair::with(
+        |config| config.encryption = Encryption::Preferred,
+        |policy| policy.no_encryption_in = vec![Plmn::TEST],
+    )
+    .live();
     let old = pair.session().id;
-    pair.network.policy.encryption = hse::Encryption::Off;
-    pair.network.restart(pair.now);
     pair.node.device.set_serving_network("262-01".parse().unwrap());
     assert_eq!(pair.run(), [Event::Established]);
     let session = pair.live().session();
-    assert_eq!(session.cipher, Cipher::Eea0);
+    assert_eq!(session.cipher, Cipher::Eea2);
     assert_ne!(session.id, old);
 }
 
@@ -412,14 +415,19 @@ fn the_longest_request_fits_its_buffers() {
     let longest = |config: &mut Config| {
         config.enterprise = EnterpriseId::new(&[b'e'; 64]).unwrap();
         (config.receipts, config.nonce) = (true, Some([1; 8]));
+        config.concealment = Some(concealment(simroot_aka::ProtectionScheme::ProfileB));
     };
     let mut pair = Pair::with(longest, |_| {});
     let mut request = pair.request();
-    // 140 octets leave room for the longest counter, session ID and MAC.
-    assert!(request.len() + 3 + 7 + 16 <= 140);
+    // 180 octets leave room for the longest counter, session ID and MAC.
+    assert!(request.len() + 3 + 7 + 16 <= 180);
     pair.network.hse.receive(pair.now, pair.node.peer, &mut request);
-    let need =
-        hse::VectorRequest { enterprise: vec![], ..only(pair.network.hse.take_vector_requests()) };
+    let asked = only(pair.network.hse.take_identity_requests());
+    pair.network.hse.supply_identity(pair.now, asked, Ok(imsi(1)));
+    let need = hse::VectorRequest {
+        enterprise: hse::Wanted::Id(1),
+        ..only(pair.network.hse.take_vector_requests())
+    };
     let grant = pair.network.vector(&need);
     pair.network.hse.supply_vector(pair.now, need.ticket, grant, 0);
     assert_eq!(pair.run(), [Event::Established]);
@@ -438,7 +446,7 @@ fn session_ids_are_random_and_short_and_rest_when_freed() {
     };
     pair.network.draws = [4, 4, 4].into();
     assert_eq!(start(&mut pair, 1).value(), 5);
-    pair.network.hse.terminate(pair.now, imsi(1));
+    pair.network.hse.terminate(pair.now, imsi(1), None);
     assert_eq!(start(&mut pair, 1).value(), 6);
     pair.wait(3600);
     pair.flush();

@@ -41,7 +41,7 @@ fn a_terminating_hse_delivers_nothing_and_tells_the_device_when_it_wakes() {
     let mut pair = Pair::with_receipts().live();
     let old = pair.session().id;
     pair.wait(60);
-    assert!(pair.network.hse.terminate(pair.now, imsi(1)));
+    assert!(pair.network.hse.terminate(pair.now, imsi(1), None));
     assert!(pair.flush().is_empty());
     pair.network.restart(pair.now);
 
@@ -60,7 +60,7 @@ fn termination_withdraws_a_vector_that_is_on_its_way() {
     let mut pair = Pair::new();
     let mut request = pair.request();
     pair.network.hse.receive(pair.now, pair.node.peer, &mut request);
-    assert!(!pair.network.hse.terminate(pair.now, imsi(1)));
+    assert!(!pair.network.hse.terminate(pair.now, imsi(1), None));
     assert!(pair.flush().is_empty() && pair.network.stored.is_empty());
 }
 
@@ -68,7 +68,7 @@ fn termination_withdraws_a_vector_that_is_on_its_way() {
 fn both_ends_may_terminate_at_once() {
     let mut pair = Pair::new().live();
     pair.node.device.terminate().unwrap();
-    pair.network.hse.terminate(pair.now, imsi(1));
+    pair.network.hse.terminate(pair.now, imsi(1), None);
     assert_eq!(pair.run()[0], Event::Terminated);
     assert_eq!((pair.node.device.deadline(), pair.network.hse.deadline()), (None, None));
 }

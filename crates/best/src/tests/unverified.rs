@@ -133,7 +133,7 @@ fn rejects_are_rate_limited_per_source() {
         |pair: &mut Pair, from| (0..1000).map(|_| pair.up_from(from, &junk).1.len()).sum::<usize>();
     assert_eq!(answers(&mut pair, peer(1)), 256);
     assert_eq!(answers(&mut pair, peer(2)), 0);
-    assert_eq!(answers(&mut pair, Peer { link: 0, address: ([192, 0, 2, 2], 1).into() }), 256);
+    assert_eq!(answers(&mut pair, Peer::Udp { link: 0, address: ([192, 0, 2, 2], 1).into() }), 256);
     pair.wait(1);
     assert_eq!(answers(&mut pair, peer(1)), 100);
 }

@@ -16,6 +16,20 @@ impl Algorithms {
             Cipher::Eea0 => 0x04_00_00,
             Cipher::Eea2 => 0x01_00_00,
             Cipher::Nea2 => 0x00_00_10,
+            #[cfg(feature = "kasumi")]
+            Cipher::Gea4 => 0x40_00_00,
+            #[cfg(feature = "kasumi")]
+            Cipher::Uea1 => 0x10_00_00,
+            #[cfg(feature = "snow3g")]
+            Cipher::Uea2 => 0x08_00_00,
+            #[cfg(feature = "snow3g")]
+            Cipher::Eea1 => 0x02_00_00,
+            #[cfg(feature = "snow3g")]
+            Cipher::Nea1 => 0x00_00_20,
+            #[cfg(feature = "zuc")]
+            Cipher::Eea3 => 0x00_80_00,
+            #[cfg(feature = "zuc")]
+            Cipher::Nea3 => 0x00_00_08,
             _ => 0,
         })
     }
@@ -24,8 +38,32 @@ impl Algorithms {
         Self(match integrity {
             Integrity::Eia2 => 0x00_02_00,
             Integrity::Nia2 => 0x00_00_02,
+            #[cfg(feature = "kasumi")]
+            Integrity::Uia1 => 0x00_10_00,
+            #[cfg(feature = "snow3g")]
+            Integrity::Uia2 => 0x00_08_00,
+            #[cfg(feature = "snow3g")]
+            Integrity::Eia1 => 0x00_04_00,
+            #[cfg(feature = "snow3g")]
+            Integrity::Nia1 => 0x00_00_04,
+            #[cfg(feature = "zuc")]
+            Integrity::Eia3 => 0x00_01_00,
+            #[cfg(feature = "zuc")]
+            Integrity::Nia3 => 0x00_00_01,
             _ => 0,
         })
+    }
+
+    /// The NEA and NIA names of the set's EEA and EIA algorithms, which are the same algorithms.
+    pub(crate) fn renamed_for_5g(self) -> Self {
+        let Self(bits) = self;
+        Self((bits & 0x03_80_00) >> 12 | (bits & 0x00_07_00) >> 8 | bits & 0x3f)
+    }
+
+    /// Without the NEA and NIA names, whose octet a device before release 17 is not sent.
+    #[cfg(feature = "hse")]
+    pub(crate) fn before_release_17(self) -> Self {
+        Self(self.0 & !0x3f)
     }
 
     pub(crate) fn with(self, other: Self) -> Self {
@@ -36,14 +74,19 @@ impl Algorithms {
         other.0 != 0 && self.0 & other.0 == other.0
     }
 
+    pub(crate) fn is_gea4(self) -> bool {
+        self.0 == 0x40_00_00
+    }
+
     /// The cipher, if the set has exactly one and this build has it too.
     pub(crate) fn only_cipher(self) -> Option<Cipher> {
-        Cipher::ALL.iter().copied().find(|&one| Self::cipher(one).0 == self.0 & Self::CIPHERS)
+        let chosen = Some(Self(self.0 & Self::CIPHERS)).filter(|chosen| chosen.0 != 0)?;
+        Cipher::ALL.iter().copied().find(|&one| Self::cipher(one) == chosen)
     }
 
     pub(crate) fn only_integrity(self) -> Option<Integrity> {
-        let chosen = self.0 & Self::INTEGRITY;
-        Integrity::ALL.iter().copied().find(|&one| Self::integrity(one).0 == chosen)
+        let chosen = Some(Self(self.0 & Self::INTEGRITY)).filter(|chosen| chosen.0 != 0)?;
+        Integrity::ALL.iter().copied().find(|&one| Self::integrity(one) == chosen)
     }
 
     pub(crate) fn from_octets([a, b, c]: [u8; 3]) -> Self {
@@ -62,12 +105,22 @@ pub(crate) struct Methods(u8);
 
 impl Methods {
     const EPS: u8 = 0x80;
+    const FIVE_G: u8 = 0x40;
     /// GBA, 5G GBA, AKMA and proprietary.
     #[cfg(feature = "hse")]
     const EXTERNAL: u8 = 0x3c;
 
     pub(crate) fn of(method: Method) -> Self {
-        Self(if method == Method::Eps { Self::EPS } else { 0 })
+        Self(match method {
+            Method::Umts => 0,
+            Method::Eps => Self::EPS,
+            _ => Self::FIVE_G,
+        })
+    }
+
+    #[cfg(feature = "5g")]
+    pub(crate) fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     pub(crate) fn from_octet(octet: u8) -> Self {
@@ -88,9 +141,23 @@ impl Methods {
         self.0 != 0 && self.0 & !Self::EXTERNAL == 0
     }
 
-    pub(crate) fn only_method(self) -> Option<Method> {
-        [Method::Umts, Method::Eps].into_iter().find(|&method| Self::of(method) == self)
+    /// `eap` tells 5G's two methods apart.
+    pub(crate) fn only_method(self, eap: bool) -> Option<Method> {
+        let is_chosen = |&method: &Method| {
+            Self::of(method) == self && (!method.is_5g() || is_eap(method) == eap)
+        };
+        Method::ALL.iter().copied().find(is_chosen)
     }
+}
+
+#[cfg(feature = "5g")]
+pub(crate) fn is_eap(method: Method) -> bool {
+    method == Method::EapAkaPrime
+}
+
+#[cfg(not(feature = "5g"))]
+pub(crate) fn is_eap(_: Method) -> bool {
+    false
 }
 
 /// TLV 02.
@@ -178,10 +245,6 @@ impl HseConfig {
             methods: Methods::from_octet(o[7]),
             before_release_17: value.len() <= 6,
         }
-    }
-
-    pub(crate) fn uses_emsdp(&self) -> bool {
-        self.control_protocol == Self::EMSDP && self.user_protocol == Self::EMSDP
     }
 
     pub(crate) fn to_octets(self) -> [u8; 8] {

@@ -122,6 +122,18 @@ impl SessionId {
     }
 }
 
+impl core::str::FromStr for SessionId {
+    type Err = Malformed;
+
+    fn from_str(text: &str) -> Result<Self, Malformed> {
+        let id = Self(u64::from_str_radix(text, 16).map_err(|_| Malformed::SessionId)?);
+        let octets = id.0.to_be_bytes();
+        let is_valid =
+            id != Self::NONE && Self::read(&mut Reader(&octets[8 - id.len()..])) == Ok(id);
+        if is_valid { Ok(id) } else { Err(Malformed::SessionId) }
+    }
+}
+
 impl fmt::Display for SessionId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:02x}", self.0)

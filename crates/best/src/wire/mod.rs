@@ -7,7 +7,7 @@ mod reject;
 mod session_setup;
 mod tlv;
 
-pub(crate) use configuration::{Algorithms, HseConfig, Methods, UeConfig};
+pub(crate) use configuration::{Algorithms, HseConfig, Methods, UeConfig, is_eap};
 pub use control::MessageKind;
 pub(crate) use control::{Control, KeyChange};
 pub use header::SessionId;
@@ -39,8 +39,8 @@ pub enum Malformed {
     /// The counter is one that no sender may use.
     #[error("a counter has 1 to 4 octets, neither end of it zero, and stays below FF000000")]
     Counter,
-    /// The session ID does not end.
-    #[error("the session ID is longer than 8 octets")]
+    /// The session ID is not well formed.
+    #[error("a session ID has 1 to 8 octets, with the top bit set on all but the last")]
     SessionId,
     /// Key ID 0 on a message that needs protection.
     #[error("only a Session Request or a Message Reject may have Key ID 0")]

@@ -8,6 +8,8 @@ use axum::response::Response;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Deserialize;
+use simroot_aka::Imsi;
+use simroot_best::hse::Binding;
 use simroot_crypto::{constant_time_eq, sha256};
 use simroot_store::{Enterprise, Sim};
 use zeroize::Zeroizing;
@@ -78,6 +80,19 @@ impl Caller {
         }
     }
 
+    /// `None` if the operator names none.
+    pub(super) async fn named_or_own(
+        &self,
+        api: &Api,
+        name: Option<String>,
+    ) -> Result<Option<Enterprise>> {
+        Ok(match (name, self) {
+            (Some(name), _) => Some(self.enterprise(api, name).await?),
+            (None, Self::Enterprise(own)) => Some(own.clone()),
+            (None, Self::Operator) => None,
+        })
+    }
+
     /// Another's enterprise looks like one that does not exist.
     pub(super) async fn enterprise(&self, api: &Api, name: String) -> Result<Enterprise> {
         let problem =
@@ -129,26 +144,42 @@ impl FromRequestParts<Api> for Own<Enterprise> {
     }
 }
 
-impl FromRequestParts<Api> for Own<Sim> {
+/// A SIM as one of its enterprises has it: the one that the path names, else the caller's, else its owner.
+pub(super) struct Assigned {
+    pub(super) sim: Sim,
+    pub(super) enterprise: Enterprise,
+}
+
+impl Assigned {
+    pub(super) fn binding(&self) -> Binding {
+        Binding { imsi: self.sim.imsi, enterprise: self.enterprise.id }
+    }
+}
+
+impl FromRequestParts<Api> for Assigned {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
         #[derive(Deserialize)]
         struct Named {
             imsi: String,
+            name: Option<String>,
         }
-        let Path(Named { imsi }) =
+        let Path(Named { imsi, name }) =
             Path::from_request_parts(parts, api).await.map_err(Problem::invalid)?;
-        let (imsi, caller) = (
-            imsi.parse().map_err(Problem::invalid)?,
-            Caller::from_request_parts(parts, api).await?,
-        );
-        let sim = api
-            .stored(move |store| store.sim(imsi))
-            .await?
-            .filter(|sim| caller.reaches(&sim.enterprise));
-        sim.map(Self).ok_or_else(|| {
-            Problem::not_found(format!("there is no SIM {imsi}; `simroot sim list` shows them"))
-        })
+        let imsi = imsi.parse().map_err(Problem::invalid)?;
+        let wanted = Caller::from_request_parts(parts, api).await?.named_or_own(api, name).await?;
+        let assigned = api.stored(move |store| {
+            let Some(sim) = store.sim(imsi)? else { return Ok(None) };
+            let enterprise = wanted.unwrap_or_else(|| sim.enterprise.clone());
+            let is_assigned = enterprise.id == sim.enterprise.id
+                || store.shares(imsi)?.iter().any(|one| one.id == enterprise.id);
+            Ok(is_assigned.then_some(Self { sim, enterprise }))
+        });
+        assigned.await?.ok_or_else(|| no_such_sim(imsi))
     }
+}
+
+pub(super) fn no_such_sim(imsi: Imsi) -> Problem {
+    Problem::not_found(format!("there is no SIM {imsi}; `simroot sim list` shows them"))
 }

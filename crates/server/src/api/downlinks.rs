@@ -9,9 +9,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 use simroot_best::MAX_PAYLOAD;
-use simroot_store::{Downlink, Page, Sim};
+use simroot_store::{Downlink, Page};
 
-use super::auth::Own;
+use super::auth::Assigned;
 use super::paging::{Listing, Paging, listing, page};
 use super::{Api, Problem, Result};
 use crate::clock::{self, rfc3339};
@@ -55,7 +55,7 @@ pub(super) struct NewDownlink {
 
 pub(super) async fn queue(
     State(api): State<Api>,
-    Own(sim): Own<Sim>,
+    sim: Assigned,
     Json(new): Json<NewDownlink>,
 ) -> Result<(StatusCode, Json<DownlinkView>)> {
     let payload = STANDARD
@@ -70,32 +70,39 @@ pub(super) async fn queue(
     let seconds @ 1..=MAX_EXPIRY_SECONDS = new.expires_in.unwrap_or(DEFAULT_EXPIRY_SECONDS) else {
         return Err(Problem::invalid("give an expiry from 1 second to 365 days"));
     };
-    let now = clock::now();
+    let (binding, now) = (sim.binding(), clock::now());
     let expires_at = now.after(Duration::from_secs(seconds));
     let downlink = api
-        .stored(move |store| store.queue_downlink(&sim, &payload, now, expires_at, MAX_QUEUED))
+        .stored(move |store| store.queue_downlink(binding, &payload, now, expires_at, MAX_QUEUED))
         .await?;
-    api.hse.downlink_queued(downlink.imsi).await;
+    api.hse.downlink_queued(binding).await;
     Ok((StatusCode::CREATED, Json(downlink.into())))
 }
 
 pub(super) async fn list(
     State(api): State<Api>,
-    Own(sim): Own<Sim>,
+    sim: Assigned,
     Query(paging): Query<Paging<i64>>,
 ) -> Result<Json<Listing<DownlinkView, i64>>> {
     let page = page(paging.after, paging.limit)?;
-    let downlinks = api.stored(move |store| store.downlinks(&sim, clock::now(), page)).await?;
+    let downlinks =
+        api.stored(move |store| store.downlinks(sim.binding(), clock::now(), page)).await?;
     Ok(listing(downlinks, page.limit, |downlink| downlink.id))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Numbered {
+    id: i64,
 }
 
 pub(super) async fn show(
     State(api): State<Api>,
-    Own(sim): Own<Sim>,
-    Path((_, id)): Path<(String, i64)>,
+    sim: Assigned,
+    Path(Numbered { id }): Path<Numbered>,
 ) -> Result<Json<DownlinkView>> {
     let page = Page { after: Some(id.saturating_sub(1)), limit: 1 };
-    let found = api.stored(move |store| store.downlinks(&sim, clock::now(), page)).await?.pop();
+    let found =
+        api.stored(move |store| store.downlinks(sim.binding(), clock::now(), page)).await?.pop();
     let found = found.filter(|downlink| downlink.id == id).map(|downlink| Json(downlink.into()));
     found.ok_or_else(|| {
         Problem::not_found(format!("the SIM has no downlink {id}, or it is past its retention"))

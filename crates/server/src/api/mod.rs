@@ -37,6 +37,12 @@ pub(crate) struct Api {
 
 pub(crate) fn router(api: Api) -> Router {
     let import = post(sims::import).layer(DefaultBodyLimit::max(simroot_simfile::MAX_FILE_LEN));
+    let sim = Router::new()
+        .route("/", get(sims::show).patch(sims::change))
+        .route("/downlinks", get(downlinks::list).post(downlinks::queue))
+        .route("/downlinks/{id}", get(downlinks::show))
+        .route("/session", get(sessions::show).delete(sessions::end))
+        .route("/session/keys", post(sessions::change_keys));
     Router::new()
         .route("/v1/enterprises", get(enterprises::list).post(enterprises::add))
         .route("/v1/enterprises/{name}", get(enterprises::show).patch(enterprises::change))
@@ -44,11 +50,10 @@ pub(crate) fn router(api: Api) -> Router {
         .route("/v1/enterprises/{name}/sim-imports", import)
         .route("/v1/enterprises/{name}/uplinks", get(uplinks::list))
         .route("/v1/sims", get(sims::list))
-        .route("/v1/sims/{imsi}", get(sims::show).patch(sims::change))
-        .route("/v1/sims/{imsi}/downlinks", get(downlinks::list).post(downlinks::queue))
-        .route("/v1/sims/{imsi}/downlinks/{id}", get(downlinks::show))
-        .route("/v1/sims/{imsi}/session", get(sessions::show).delete(sessions::end))
-        .route("/v1/sims/{imsi}/session/keys", post(sessions::change_keys))
+        .route("/v1/enterprises/{name}/sims", post(sims::add))
+        .route("/v1/enterprises/{name}/shares/{imsi}", put(sims::share).delete(sims::share))
+        .nest("/v1/sims/{imsi}", sim.clone())
+        .nest("/v1/enterprises/{name}/sims/{imsi}", sim)
         .layer(middleware::from_fn(run_to_completion))
         .layer(middleware::from_fn_with_state(api.clone(), auth::authenticate))
         .route("/healthz", get(health))

@@ -5,15 +5,15 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use simroot_best::hse::{KeyAction, Unable};
-use simroot_store::Sim;
 
-use super::auth::Own;
+use super::auth::Assigned;
 use super::{Api, Result};
 use crate::clock::rfc3339;
 
 #[derive(Serialize)]
 pub(super) struct SessionView {
     id: String,
+    mode: &'static str,
     key_agreement: &'static str,
     cipher: &'static str,
     integrity: &'static str,
@@ -26,11 +26,12 @@ pub(super) struct SessionView {
     last_seen: String,
 }
 
-pub(super) async fn show(State(api): State<Api>, Own(sim): Own<Sim>) -> Result<Json<SessionView>> {
+pub(super) async fn show(State(api): State<Api>, sim: Assigned) -> Result<Json<SessionView>> {
     let session =
-        api.hse.call(move |hse, _| hse.session(sim.imsi)).await?.ok_or(Unable::NoSession)?;
+        api.hse.call(move |hse, _| hse.session(sim.binding())).await?.ok_or(Unable::NoSession)?;
     Ok(Json(SessionView {
         id: session.id.to_string(),
+        mode: session.mode.name(),
         key_agreement: session.method.name(),
         cipher: session.cipher.name(),
         integrity: session.integrity.name(),
@@ -39,13 +40,16 @@ pub(super) async fn show(State(api): State<Api>, Own(sim): Own<Sim>) -> Result<J
         receipts: session.receipts,
         push: session.push,
         serving_network: session.serving_network.map(|network| network.to_string()),
-        address: session.peer.address.to_string(),
+        address: session.peer.to_string(),
         last_seen: rfc3339(session.last_seen),
     }))
 }
 
-pub(super) async fn end(State(api): State<Api>, Own(sim): Own<Sim>) -> Result<StatusCode> {
-    let was_open = api.hse.call(move |hse, now| hse.terminate(now, sim.imsi)).await?;
+pub(super) async fn end(State(api): State<Api>, sim: Assigned) -> Result<StatusCode> {
+    let was_open = api
+        .hse
+        .call(move |hse, now| hse.terminate(now, sim.sim.imsi, Some(sim.enterprise.id)))
+        .await?;
     if was_open { Ok(StatusCode::NO_CONTENT) } else { Err(Unable::NoSession.into()) }
 }
 
@@ -65,7 +69,7 @@ enum Action {
 
 pub(super) async fn change_keys(
     State(api): State<Api>,
-    Own(sim): Own<Sim>,
+    sim: Assigned,
     Json(change): Json<KeyChange>,
 ) -> Result<StatusCode> {
     let action = match change.action {
@@ -73,6 +77,6 @@ pub(super) async fn change_keys(
         Action::Add => KeyAction::Add,
         Action::Delete => KeyAction::Delete,
     };
-    api.hse.call(move |hse, now| hse.change_keys(now, sim.imsi, action)).await??;
+    api.hse.call(move |hse, now| hse.change_keys(now, sim.binding(), action)).await??;
     Ok(StatusCode::ACCEPTED)
 }

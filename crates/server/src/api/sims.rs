@@ -2,12 +2,14 @@
 
 use axum::Json;
 use axum::body::Bytes;
-use axum::extract::{Query, State};
+use axum::extract::{Path, Query, State};
+use axum::http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
+use simroot_best::hse::Binding;
 use simroot_simfile::SimRecord;
-use simroot_store::{Enterprise, NewSim, Sim, Subscription};
+use simroot_store::{Enterprise, Imported, NewSim, Sim, Subscription};
 
-use super::auth::{Caller, Operator, Own};
+use super::auth::{Assigned, Caller, Operator, Own, no_such_sim};
 use super::enterprises::Switches;
 use super::paging::{Listing, listing, page};
 use super::{Api, Problem, Result};
@@ -17,18 +19,23 @@ pub(super) struct SimView {
     imsi: String,
     iccid: Option<String>,
     enterprise: String,
+    /// The enterprise does not own it, and is not told who does.
+    shared: bool,
+    has_keys: bool,
     enabled: bool,
     barred: bool,
 }
 
-impl From<Sim> for SimView {
-    fn from(Sim { imsi, iccid, enterprise, service, .. }: Sim) -> Self {
+impl From<Assigned> for SimView {
+    fn from(Assigned { sim, enterprise }: Assigned) -> Self {
         Self {
-            imsi: imsi.to_string(),
-            iccid,
+            imsi: sim.imsi.to_string(),
+            iccid: sim.iccid,
+            shared: enterprise.id != sim.enterprise.id,
             enterprise: enterprise.name,
-            enabled: service.enabled,
-            barred: service.barred,
+            has_keys: sim.has_keys,
+            enabled: sim.service.enabled,
+            barred: sim.service.barred,
         }
     }
 }
@@ -63,16 +70,64 @@ pub(super) async fn import(
         subscription: Some(Subscription { credentials, amf, sqn }),
     };
     let sims: Vec<_> = records.map_err(Problem::invalid)?.into_iter().map(new_sim).collect();
-    let imported =
-        api.stored(move |store| store.import_sims(enterprise.id, &sims, replace)).await?;
-    if imported.replaced > 0 {
+    store_sims(&api, enterprise.id, sims, replace).await
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SimWithoutKeys {
+    imsi: String,
+}
+
+/// A SIM whose keys stay in the operator's HSS.
+pub(super) async fn add(
+    State(api): State<Api>,
+    _: Operator,
+    Own(enterprise): Own<Enterprise>,
+    Query(ImportOptions { replace }): Query<ImportOptions>,
+    Json(SimWithoutKeys { imsi }): Json<SimWithoutKeys>,
+) -> Result<Json<ImportSummary>> {
+    let sim =
+        NewSim { imsi: imsi.parse().map_err(Problem::invalid)?, iccid: None, subscription: None };
+    store_sims(&api, enterprise.id, vec![sim], replace).await
+}
+
+async fn store_sims(
+    api: &Api,
+    enterprise: i64,
+    sims: Vec<NewSim>,
+    replace: bool,
+) -> Result<Json<ImportSummary>> {
+    let Imported { added, unchanged, replaced } =
+        api.stored(move |store| store.import_sims(enterprise, &sims, replace)).await?;
+    if replaced > 0 {
         api.hse.apply_revocations().await?;
     }
-    Ok(Json(ImportSummary {
-        added: imported.added,
-        unchanged: imported.unchanged,
-        replaced: imported.replaced,
-    }))
+    Ok(Json(ImportSummary { added, unchanged, replaced }))
+}
+
+/// PUT shares a SIM with the enterprise, and DELETE stops that.
+pub(super) async fn share(
+    State(api): State<Api>,
+    _: Operator,
+    method: Method,
+    Own(enterprise): Own<Enterprise>,
+    Path((_, imsi)): Path<(String, String)>,
+) -> Result<StatusCode> {
+    let imsi = imsi.parse().map_err(Problem::invalid)?;
+    let sim = api.stored(move |store| store.sim(imsi)).await?.ok_or_else(|| no_such_sim(imsi))?;
+    if sim.enterprise.id == enterprise.id {
+        return Err(Problem::new(
+            StatusCode::CONFLICT,
+            "that enterprise owns the SIM; name another",
+        ));
+    }
+    api.stored(move |store| {
+        store.share(Binding { imsi, enterprise: enterprise.id }, method == Method::PUT)
+    })
+    .await?;
+    api.hse.apply_revocations().await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 #[derive(Deserialize)]
@@ -90,27 +145,36 @@ pub(super) async fn list(
 ) -> Result<Json<Listing<SimView, String>>> {
     let after = filter.after.map(|imsi| imsi.parse()).transpose().map_err(Problem::invalid)?;
     let page = page(after, filter.limit)?;
-    let enterprise = match (filter.enterprise, &caller) {
-        (Some(name), _) => Some(caller.enterprise(&api, name).await?.id),
-        (None, Caller::Enterprise(own)) => Some(own.id),
-        (None, Caller::Operator) => None,
+    let enterprise = caller.named_or_own(&api, filter.enterprise).await?;
+    let id = enterprise.as_ref().map(|enterprise| enterprise.id);
+    let assigned = |sim: Sim| Assigned {
+        enterprise: enterprise.clone().unwrap_or_else(|| sim.enterprise.clone()),
+        sim,
     };
-    let sims = api.stored(move |store| store.sims(enterprise, page)).await?;
-    Ok(listing(sims, page.limit, |sim| sim.imsi.to_string()))
+    let sims =
+        api.stored(move |store| store.sims(id, page)).await?.into_iter().map(assigned).collect();
+    Ok(listing(sims, page.limit, |assigned| assigned.sim.imsi.to_string()))
 }
 
-pub(super) async fn show(Own(sim): Own<Sim>) -> Json<SimView> {
-    Json(sim.into())
+pub(super) async fn show(assigned: Assigned) -> Json<SimView> {
+    Json(assigned.into())
 }
 
 pub(super) async fn change(
     State(api): State<Api>,
     caller: Caller,
-    Own(sim): Own<Sim>,
+    Assigned { sim, enterprise }: Assigned,
     Json(switches): Json<Switches>,
 ) -> Result<Json<SimView>> {
+    if enterprise.id != sim.enterprise.id {
+        return Err(Problem::new(
+            StatusCode::FORBIDDEN,
+            "only a SIM's owner and the operator may switch it",
+        ));
+    }
     let (imsi, change) = (sim.imsi, switches.allowed_for(&caller)?);
     api.stored(move |store| store.change_sim(imsi, change)).await?;
     api.hse.apply_revocations().await?;
-    Ok(Json(api.stored(move |store| store.sim(imsi)).await?.unwrap_or(sim).into()))
+    let sim = api.stored(move |store| store.sim(imsi)).await?.unwrap_or(sim);
+    Ok(Json(Assigned { sim, enterprise }.into()))
 }

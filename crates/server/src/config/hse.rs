@@ -3,16 +3,26 @@
 use std::net::SocketAddr;
 
 use serde::Deserialize;
+use simroot_aka::Plmn;
 use simroot_best::hse::{Encryption, Limits, Policy};
+use simroot_crypto::{Cipher, Integrity};
 
-use super::values::{RateSetting, Span, Within};
+use super::values::{RateSetting, Span, Text, Within};
+use crate::names::Named;
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct HseSection {
     pub(crate) listen: Option<Vec<SocketAddr>>,
     encryption: Option<EncryptionSetting>,
+    no_encryption_in: Vec<Text<Plmn>>,
+    ciphers: Option<Vec<Named<Cipher>>>,
+    integrity: Option<Vec<Named<Integrity>>>,
+    mac_length: Option<MacLength>,
     allow_umts: Option<bool>,
+    allow_null_suci: Option<bool>,
+    key_lifetime: Option<Span>,
+    key_messages: Option<Within<2, { u32::MAX }>>,
     id: Option<u32>,
     confirm: Option<bool>,
     device_may_refresh: Option<bool>,
@@ -44,6 +54,27 @@ struct LimitsSection {
     wrong_macs: Option<RateSetting>,
     wrong_macs_at_own_address: Option<RateSetting>,
     rejects: Option<RateSetting>,
+    reveals: Option<RateSetting>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "u8")]
+struct MacLength(u8);
+
+impl TryFrom<u8> for MacLength {
+    type Error = &'static str;
+
+    fn try_from(octets: u8) -> Result<Self, Self::Error> {
+        if matches!(octets, 4 | 8 | 12 | 16) {
+            Ok(Self(octets))
+        } else {
+            Err("give 4, 8, 12 or 16")
+        }
+    }
+}
+
+fn listed<T: Copy>(names: Option<&[Named<T>]>) -> Option<Vec<T>> {
+    Some(names?.iter().map(|named| named.0).collect())
 }
 
 impl HseSection {
@@ -55,7 +86,14 @@ impl HseSection {
                 EncryptionSetting::Preferred => Encryption::Preferred,
                 EncryptionSetting::Off => Encryption::Off,
             }),
+            no_encryption_in: self.no_encryption_in.iter().map(|network| network.0).collect(),
+            ciphers: listed(self.ciphers.as_deref()).unwrap_or(default.ciphers),
+            integrity: listed(self.integrity.as_deref()).unwrap_or(default.integrity),
+            mac_len: self.mac_length.map_or(default.mac_len, |length| length.0),
             allow_umts: self.allow_umts.unwrap_or(default.allow_umts),
+            allow_null_suci: self.allow_null_suci.unwrap_or(default.allow_null_suci),
+            key_lifetime: self.key_lifetime.map(|span| span.0),
+            key_messages: self.key_messages.map(|count| count.0),
             hse_id: self.id.map(u32::to_be_bytes),
             confirm: self.confirm.unwrap_or(default.confirm),
             device_may_refresh: self.device_may_refresh.unwrap_or(default.device_may_refresh),
@@ -90,6 +128,7 @@ impl LimitsSection {
                 default.wrong_macs_at_own_address,
             ),
             rejects: rate(self.rejects, default.rejects),
+            reveals: rate(self.reveals, default.reveals),
         }
     }
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use simroot_best::hse::{Denial, Grant, VectorRequest};
-use simroot_store::{Sim, Store};
+use simroot_aka::Imsi;
+use simroot_best::hse::{Denial, Grant, VectorRequest, Wanted};
+use simroot_store::{Enterprise, Sim, Store};
 
 use crate::vectors::{Need, Sources};
 
@@ -14,39 +15,42 @@ pub(crate) struct Admission {
 
 impl Admission {
     pub(crate) async fn grant(&self, request: &VectorRequest) -> Result<Grant, Denial> {
-        let &VectorRequest { imsi, method, resynchronise, .. } = request;
-        let sim = self.admit(request).await?;
-        let need = Need {
-            imsi,
-            has_keys: sim.has_keys,
-            methods: &[method],
-            serving_network: None,
-            resynchronise,
-        };
-        let vector = self.sources.vector(&need).await?;
-        Ok(Grant { enterprise: sim.enterprise.id, vector })
-    }
-
-    async fn admit(&self, request: &VectorRequest) -> Result<Sim, Denial> {
-        let (store, imsi) = (self.store.clone(), request.imsi);
-        let sim = tokio::task::spawn_blocking(move || store.sim(imsi))
-            .await
-            .map_err(|_| Denial::Unavailable)?;
-        let sim = sim.map_err(|error| {
+        let &VectorRequest { imsi, serving_network, resynchronise, ref methods, .. } = request;
+        let (store, wanted) = (self.store.clone(), request.enterprise.clone());
+        let admitted = tokio::task::spawn_blocking(move || admit(&*store, imsi, &wanted)).await;
+        let admitted = admitted.map_err(|_| Denial::Unavailable)?.map_err(|error| {
             tracing::error!(%imsi, "cannot look the SIM up: {error}");
             Denial::Unavailable
         })?;
-        let names_another = |sim: &Sim| {
-            !request.enterprise.is_empty() && request.enterprise != sim.enterprise.name.as_bytes()
-        };
-        let cause = match sim {
-            None => "it is unknown",
-            Some(sim) if !sim.service.is_on() => "its service is off",
-            Some(sim) if !sim.enterprise.service.is_on() => "its enterprise's service is off",
-            Some(sim) if names_another(&sim) => "it names an enterprise that it is not assigned to",
-            Some(sim) => return Ok(sim),
-        };
-        tracing::debug!(%imsi, "refused a SIM: {cause}");
-        Err(Denial::NotEntitled)
+        let (sim, enterprise) = admitted.map_err(|cause| {
+            tracing::debug!(%imsi, "refused a SIM: {cause}");
+            Denial::NotEntitled
+        })?;
+        let need = Need { imsi, has_keys: sim.has_keys, methods, serving_network, resynchronise };
+        Ok(Grant { enterprise, vector: self.sources.vector(&need).await? })
     }
+}
+
+/// The SIM and the enterprise's ID, or why it is not served.
+fn admit(
+    store: &dyn Store,
+    imsi: Imsi,
+    wanted: &Wanted,
+) -> simroot_store::Result<Result<(Sim, i64), &'static str>> {
+    let Some(sim) = store.sim(imsi)? else { return Ok(Err("it is unknown")) };
+    let is_wanted = |enterprise: &Enterprise| match wanted {
+        Wanted::Named(name) => name.is_empty() || name == enterprise.name.as_bytes(),
+        Wanted::Id(id) => *id == enterprise.id,
+    };
+    let enterprise = if is_wanted(&sim.enterprise) {
+        Some(sim.enterprise.clone())
+    } else {
+        store.shares(imsi)?.into_iter().find(is_wanted)
+    };
+    Ok(match enterprise {
+        None => Err("it names an enterprise that it is not assigned to"),
+        Some(_) if !sim.service.is_on() => Err("its service is off"),
+        Some(enterprise) if !enterprise.service.is_on() => Err("its enterprise's service is off"),
+        Some(enterprise) => Ok((sim, enterprise.id)),
+    })
 }

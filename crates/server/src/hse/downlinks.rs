@@ -2,15 +2,14 @@
 
 use std::collections::HashSet;
 
-use simroot_aka::Imsi;
 use simroot_best::Timestamp;
-use simroot_best::hse::{Hse, Unable};
+use simroot_best::hse::{Binding, Hse, Unable};
 use simroot_store::{DownlinkStatus, Result, Store};
 
 pub(super) struct Downlinks {
     /// Spares every other device's reading a look at the queue.
-    waiting: HashSet<Imsi>,
-    newly_queued: Vec<Imsi>,
+    waiting: HashSet<Binding>,
+    newly_queued: Vec<Binding>,
 }
 
 impl Downlinks {
@@ -19,9 +18,9 @@ impl Downlinks {
         Ok(Self { waiting: newly_queued.iter().copied().collect(), newly_queued })
     }
 
-    pub(super) fn queued(&mut self, imsi: Imsi) {
-        self.waiting.insert(imsi);
-        self.newly_queued.push(imsi);
+    pub(super) fn queued(&mut self, binding: Binding) {
+        self.waiting.insert(binding);
+        self.newly_queued.push(binding);
     }
 
     /// Adds what can be sent to the HSE's batch, and returns the statuses to store with it.
@@ -34,19 +33,19 @@ impl Downlinks {
         let heard = hse.heard_from().iter().copied();
         let due: HashSet<_> = heard
             .chain(self.newly_queued.drain(..))
-            .filter(|imsi| self.waiting.contains(imsi))
+            .filter(|binding| self.waiting.contains(binding))
             .collect();
         let mut statuses = Vec::new();
-        for imsi in due {
-            let queued = match store.queued_downlinks(imsi, now) {
+        for binding in due {
+            let queued = match store.queued_downlinks(binding, now) {
                 Ok(queued) => queued,
                 Err(error) => {
-                    tracing::error!(%imsi, "cannot read the SIM's downlinks, which stay queued: {error}");
+                    tracing::error!(imsi = %binding.imsi, "cannot read the SIM's downlinks, which stay queued: {error}");
                     continue;
                 }
             };
             let all_gone = queued.iter().all(|downlink| {
-                let status = match hse.send_downlink(now, imsi, &downlink.payload) {
+                let status = match hse.send_downlink(now, binding, &downlink.payload) {
                     Ok(()) => DownlinkStatus::Sent,
                     Err(Unable::TooLong) => DownlinkStatus::TooLong,
                     Err(_) => return false,
@@ -55,7 +54,7 @@ impl Downlinks {
                 true
             });
             if all_gone {
-                self.waiting.remove(&imsi);
+                self.waiting.remove(&binding);
             }
         }
         statuses

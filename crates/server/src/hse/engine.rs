@@ -11,7 +11,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use simroot_best::hse::{Batch, Hse, Outcome, Peer, Policy};
 use simroot_best::{RejectReason, Timestamp};
-use simroot_store::{Commit, DownlinkStatus, Store};
+use simroot_store::{Commit, DownlinkStatus, Revocation, Store};
 use tokio::runtime::Handle as Runtime;
 use tokio::sync::mpsc::Receiver;
 use tracing::{debug, error, info, warn};
@@ -139,11 +139,8 @@ impl Engine {
                 self.report(now, from, datagram.len(), outcome);
             }
             Input::Call(call) => self.after_commit.push(call(&mut self.hse, now)),
-            Input::Vector(ticket, answer) => {
-                // Any free ID will do if the system has no entropy to spare.
-                self.hse.supply_vector(now, ticket, answer, getrandom::u64().unwrap_or_default());
-            }
-            Input::DownlinkQueued(imsi) => self.downlinks.queued(imsi),
+            Input::Answer(supply) => supply(&mut self.hse, now),
+            Input::DownlinkQueued(binding) => self.downlinks.queued(binding),
             Input::Revoked => {
                 self.revoked = true;
                 self.apply_revocations(now);
@@ -154,7 +151,7 @@ impl Engine {
     }
 
     fn report(&mut self, now: Timestamp, from: Peer, len: usize, outcome: Outcome) {
-        debug!(from = %from.address, len, ?outcome, "datagram");
+        debug!(%from, len, ?outcome, "datagram");
         let (Outcome::StartRefused(imsi, reason) | Outcome::RejectedByDevice(imsi, reason)) =
             outcome
         else {
@@ -180,8 +177,8 @@ impl Engine {
         match self.store.revocations() {
             Ok(revocations) => {
                 self.revoked = false;
-                for (id, imsi) in revocations {
-                    self.hse.terminate(now, imsi);
+                for Revocation { id, imsi, enterprise } in revocations {
+                    self.hse.terminate(now, imsi, enterprise);
                     self.revocations.push(id);
                 }
             }
@@ -192,18 +189,35 @@ impl Engine {
     fn gather(&mut self, now: Timestamp) -> Group {
         self.hse.handle_timers(now);
         let downlinks = self.downlinks.dispatch(&mut self.hse, &*self.store, now);
-        for request in self.hse.take_vector_requests() {
-            let (admission, handle) = (self.admission.clone(), self.handle.clone());
-            self.runtime.spawn(async move {
-                handle.send(Input::Vector(request.ticket, admission.grant(&request).await)).await;
-            });
-        }
+        self.ask();
         Group {
             now,
             batch: self.hse.take_batch(),
             downlinks,
             revocations: mem::take(&mut self.revocations),
             after_commit: mem::take(&mut self.after_commit),
+        }
+    }
+
+    /// Sends the HSE's questions on their way. The answers come back as inputs.
+    fn ask(&mut self) {
+        for request in self.hse.take_identity_requests() {
+            let (admission, handle) = (self.admission.clone(), self.handle.clone());
+            self.runtime.spawn(async move {
+                let imsi = admission.sources.reveal(&request.suci).await;
+                handle.answer(move |hse, now| hse.supply_identity(now, request, imsi)).await;
+            });
+        }
+        for request in self.hse.take_vector_requests() {
+            let (admission, handle) = (self.admission.clone(), self.handle.clone());
+            self.runtime.spawn(async move {
+                // Any free ID will do if the system has no entropy to spare.
+                let (grant, random) =
+                    (admission.grant(&request).await, getrandom::u64().unwrap_or_default());
+                handle
+                    .answer(move |hse, now| hse.supply_vector(now, request.ticket, grant, random))
+                    .await;
+            });
         }
     }
 

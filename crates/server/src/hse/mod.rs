@@ -11,9 +11,8 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use simroot_aka::Imsi;
 use simroot_best::Timestamp;
-use simroot_best::hse::{Denial, Grant, Hse, Peer, Policy, Ticket};
+use simroot_best::hse::{Binding, Hse, Peer, Policy};
 use simroot_store::Store;
 use tokio::runtime::Handle as Runtime;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -29,13 +28,15 @@ const CALL_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Runs on the HSE's thread, and returns what is to run once its effects are stored.
 type Call = Box<dyn FnOnce(&mut Hse, Timestamp) -> AfterCommit + Send>;
+type Answer = Box<dyn FnOnce(&mut Hse, Timestamp) + Send>;
 type AfterCommit = Box<dyn FnOnce() + Send>;
 
 enum Input {
     Datagram(Peer, Vec<u8>),
-    Vector(Ticket, Result<Grant, Denial>),
+    /// Something that the HSE asked for. Unlike a call, it is never dropped.
+    Answer(Answer),
     Call(Call),
-    DownlinkQueued(Imsi),
+    DownlinkQueued(Binding),
     Revoked,
     Stop,
 }
@@ -93,8 +94,12 @@ impl HseHandle {
         tokio::time::timeout(CALL_TIMEOUT, result).await.map_err(|_| Stalled)?.map_err(|_| Stalled)
     }
 
-    pub(crate) async fn downlink_queued(&self, imsi: Imsi) {
-        self.send(Input::DownlinkQueued(imsi)).await;
+    pub(crate) async fn answer(&self, supply: impl FnOnce(&mut Hse, Timestamp) + Send + 'static) {
+        self.send(Input::Answer(Box::new(supply))).await;
+    }
+
+    pub(crate) async fn downlink_queued(&self, binding: Binding) {
+        self.send(Input::DownlinkQueued(binding)).await;
     }
 
     /// Returns once the sessions of every revoked SIM have ended.

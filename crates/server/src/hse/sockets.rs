@@ -75,11 +75,12 @@ impl Sockets {
     /// Sends from the socket that the device wrote to, or, if the list has changed since, from
     /// another of its family.
     pub(super) fn send(&self, to: Peer, datagram: &[u8]) {
-        let mut sockets = self.0.get(usize::from(to.link)).into_iter().chain(&self.0);
-        if let Some((socket, _)) = sockets.find(|(_, own)| own.is_ipv4() == to.address.is_ipv4())
-            && let Err(error) = socket.send_to(datagram, to.address)
+        let Peer::Udp { link, address } = to else { return };
+        let mut sockets = self.0.get(usize::from(link)).into_iter().chain(&self.0);
+        if let Some((socket, _)) = sockets.find(|(_, own)| own.is_ipv4() == address.is_ipv4())
+            && let Err(error) = socket.send_to(datagram, address)
         {
-            tracing::debug!(to = %to.address, "cannot send: {error}");
+            tracing::debug!(to = %address, "cannot send: {error}");
         }
     }
 }
@@ -104,8 +105,10 @@ fn read(link: u8, socket: &UdpSocket, inputs: &mpsc::Sender<Input>) {
     while !inputs.is_closed() {
         // An error is the time-out, or concerns one datagram.
         if let Ok((len, address)) = socket.recv_from(&mut buffer) {
-            let _ = inputs
-                .blocking_send(Input::Datagram(Peer { link, address }, buffer[..len].to_vec()));
+            let _ = inputs.blocking_send(Input::Datagram(
+                Peer::Udp { link, address },
+                buffer[..len].to_vec(),
+            ));
         }
     }
 }

@@ -23,6 +23,10 @@ pub(crate) struct Sources {
 }
 
 impl Sources {
+    /// The IMSI behind a SUCI, as far as that needs no key.
+    pub(crate) async fn reveal(&self, suci: &simroot_aka::Suci) -> Result<Imsi, Denial> {
+        suci.reveal(None).map_err(|_| Denial::NotEntitled)
+    }
     pub(crate) async fn vector(&self, need: &Need<'_>) -> Result<Vector, Denial> {
         let &Need { imsi, has_keys, methods, serving_network, resynchronise } = need;
         let &method = methods.first().filter(|_| has_keys).ok_or(Denial::Unsupported)?;

@@ -8,6 +8,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use clap::Subcommand;
 use serde_json::json;
+use simroot_best::Mode;
 use simroot_best::device::Event;
 use simroot_client::{Error, Report};
 
@@ -25,6 +26,8 @@ pub(crate) enum Command {
         #[command(flatten)]
         payload: Payload,
     },
+    /// Use the key-only service, and print the key shared with the EAS and its ID
+    Key(Options),
     /// Agree new keys in the saved session
     Refresh(Options),
     /// End the saved session
@@ -57,6 +60,12 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
                     output::warn("a reading waits in the state file for its receipt; run the same command again to retry");
                 }
             })?;
+        }
+        Command::Key(mut options) => {
+            options.mode = Mode::KeyOnly;
+            let key = options.open()?.agree_key(&mut |report| output::warn(Trace::of(&report)))?;
+            let (id, psk) = (hex::encode(key.id), hex::encode(key.psk.expose()));
+            globals.print(&json!({ "key_id": id, "psk": psk }), format_args!("{id} {psk}"))?;
         }
         Command::Refresh(options) => options.open()?.refresh_keys(&mut print)?,
         Command::End(options) => options.open()?.terminate(&mut print)?,

@@ -4,14 +4,16 @@ use std::net::ToSocketAddrs;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
-use simroot_aka::{Imsi, Plmn};
-use simroot_best::Backoff;
-use simroot_best::device::{Config, Encryption, EnterpriseId, KeyAgreement};
+use simroot_aka::{HomeNetworkPublicKey, Imsi, Plmn, ProtectionScheme, RoutingIndicator};
+use simroot_best::device::{Concealment, Config, Encryption, EnterpriseId, KeyAgreement};
+use simroot_best::{Backoff, Mode};
 use simroot_client::{Card, HostDevice};
+use simroot_crypto::{Cipher, Integrity};
+use simroot_server::EnterpriseKeys;
 
-use crate::arguments::{duration, read_file};
+use crate::arguments::{duration, hex_octets, one_of, read_file};
 use crate::output;
 
 #[derive(Args)]
@@ -34,6 +36,24 @@ pub(crate) struct Options {
     /// The enterprise to name [default: the SIM's own]
     #[arg(long, value_name = "NAME")]
     enterprise: Option<String>,
+    /// Where readings end; to-eas and key-only need --enterprise
+    #[arg(long, default_value = "to-hse", value_parser = one_of(Mode::ALL, Mode::name), requires_ifs = [("to-eas", "enterprise"), ("key-only", "enterprise")])]
+    pub(super) mode: Mode,
+    /// For --mode to-eas: the file of enterprise keys that the EAS has too
+    #[arg(long, value_name = "FILE")]
+    enterprise_keys: Option<PathBuf>,
+    /// The ciphers to offer
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', default_value = "eea2", ignore_case = true, value_parser = one_of(Cipher::ALL, Cipher::name))]
+    cipher: Vec<Cipher>,
+    /// The integrity algorithms to offer
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', default_value = "eia2", ignore_case = true, value_parser = one_of(Integrity::ALL, Integrity::name))]
+    integrity: Vec<Integrity>,
+    /// Send a SUCI: `null`, or the home network's public key as a:ID:HEX or b:ID:HEX
+    #[arg(long, value_name = "SCHEME")]
+    suci: Option<String>,
+    /// The SUCI's routing indicator
+    #[arg(long, value_name = "DIGITS", default_value = "0")]
+    routing_indicator: RoutingIndicator,
     /// The server's home_network
     #[arg(long, value_name = "MCC-MNC", default_value = "001-01")]
     home_network: Plmn,
@@ -75,6 +95,10 @@ enum AkaOption {
     Eps,
     EpsOrUmts,
     Umts,
+    #[value(name = "5g")]
+    FiveG,
+    #[value(name = "5g-or-eps")]
+    FiveGOrEps,
 }
 
 impl Options {
@@ -107,6 +131,32 @@ impl Options {
         Ok(Card::Software { credentials: sim.credentials, sqn: sim.sqn })
     }
 
+    fn concealment(&self, scheme: &str) -> Result<Concealment> {
+        // The MNC follows the three digits of the MCC and the dash.
+        let mnc_len = self.home_network.to_string().len() as u8 - 4;
+        let form =
+            "give --suci as null, a:ID:HEX or b:ID:HEX, as `simroot suci-key list` shows a key";
+        let (scheme, id, key) = match scheme
+            .to_ascii_lowercase()
+            .trim_start_matches("profile-")
+            .split(':')
+            .collect::<Vec<_>>()[..]
+        {
+            ["null"] => return Ok(Concealment::null(mnc_len, self.routing_indicator)),
+            ["a", id, key] => {
+                (ProtectionScheme::ProfileA, id.parse(), hex_octets("the public key", key)?)
+            }
+            ["b", id, key] => {
+                (ProtectionScheme::ProfileB, id.parse(), hex_octets("the public key", key)?)
+            }
+            _ => bail!(form),
+        };
+        let key = HomeNetworkPublicKey::new(scheme, id.context(form)?, &key)?;
+        let mut entropy = [0; 32];
+        getrandom::fill(&mut entropy)?;
+        Ok(Concealment::with_key(mnc_len, self.routing_indicator, key, entropy))
+    }
+
     fn config(&self) -> Result<Config> {
         let mut config = Config::new(self.imsi, self.home_network);
         config.serving_network = self.serving_network.unwrap_or(self.home_network);
@@ -122,8 +172,21 @@ impl Options {
             AkaOption::Eps => KeyAgreement::Eps,
             AkaOption::EpsOrUmts => KeyAgreement::EpsOrUmts,
             AkaOption::Umts => KeyAgreement::Umts,
+            AkaOption::FiveG => KeyAgreement::FiveG,
+            AkaOption::FiveGOrEps => KeyAgreement::FiveGOrEps,
         };
-        (config.receipts, config.push) = (self.receipts, self.push);
+        (config.mode, config.receipts, config.push) = (self.mode, self.receipts, self.push);
+        (config.ciphers, config.integrity) =
+            (self.cipher.clone().leak(), self.integrity.clone().leak());
+        config.concealment =
+            self.suci.as_deref().map(|scheme| self.concealment(scheme)).transpose()?;
+        if let Some(path) = &self.enterprise_keys {
+            let key = EnterpriseKeys::load(path)?.for_sim(self.imsi).cloned();
+            config.enterprise_key =
+                Some(key.with_context(|| {
+                    format!("{} has no key for this SIM; add one", path.display())
+                })?);
+        }
         config.nonce = self.nonce.then(getrandom::u64).transpose()?.map(u64::to_be_bytes);
         config.backoff = Backoff::from_millis(
             self.retry_after.as_millis().try_into().unwrap_or(u32::MAX),

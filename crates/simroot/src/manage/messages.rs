@@ -7,8 +7,8 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use clap::Args;
 use serde_json::{Value, json};
-use simroot_aka::Imsi;
 
+use super::SimPath;
 use crate::api_client::{ApiClient, escape, items};
 use crate::arguments::{Globals, Payload, duration};
 use crate::output::{self, field};
@@ -27,8 +27,8 @@ pub(crate) struct Uplinks {
 
 #[derive(Args)]
 pub(crate) struct Downlink {
-    /// The SIM
-    imsi: Imsi,
+    #[command(flatten)]
+    sim: SimPath,
     #[command(flatten)]
     payload: Payload,
     /// How long it waits for the device [default: 24h]
@@ -56,7 +56,7 @@ pub(super) fn uplinks(arguments: &Uplinks, api: &ApiClient, globals: &Globals) -
 pub(super) fn downlink(arguments: Downlink, api: &ApiClient, globals: &Globals) -> Result<()> {
     let expires_in = arguments.expires_in.map(|time| time.as_secs());
     let body = json!({ "payload": STANDARD.encode(arguments.payload.octets()?), "expires_in": expires_in });
-    let queued = api.json("POST", &format!("/sims/{}/downlinks", arguments.imsi), &body)?;
+    let queued = api.json("POST", &format!("{}/downlinks", arguments.sim), &body)?;
     globals.print(
         &queued,
         format_args!(
@@ -67,8 +67,8 @@ pub(super) fn downlink(arguments: Downlink, api: &ApiClient, globals: &Globals) 
     )
 }
 
-pub(super) fn downlinks(imsi: Imsi, api: &ApiClient, globals: &Globals) -> Result<()> {
-    api.for_each(&format!("/sims/{imsi}/downlinks?"), |downlink| {
+pub(super) fn downlinks(sim: &SimPath, api: &ApiClient, globals: &Globals) -> Result<()> {
+    api.for_each(&format!("{sim}/downlinks?"), |downlink| {
         let [id, time, status] = ["id", "queued_at", "status"].map(|name| field(downlink, name));
         globals.print(downlink, format_args!("{id:>6}  {time}  {status:<8}  {}", payload(downlink)))
     })

@@ -5,12 +5,14 @@ mod messages;
 mod session;
 mod sim;
 
+use std::fmt::{self, Display};
+
 use anyhow::Result;
 use clap::Subcommand;
 use serde_json::{Value, json};
 use simroot_aka::Imsi;
 
-use crate::api_client::ApiClient;
+use crate::api_client::{ApiClient, escape};
 use crate::arguments::Globals;
 
 #[derive(Subcommand)]
@@ -29,10 +31,7 @@ pub(crate) enum Command {
     /// Queue data for a device
     Downlink(messages::Downlink),
     /// List a SIM's downlinks with their status
-    Downlinks {
-        /// The SIM
-        imsi: Imsi,
-    },
+    Downlinks(SimPath),
 }
 
 pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
@@ -43,7 +42,26 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
         Command::Session(command) => session::run(command, api, globals),
         Command::Uplinks(arguments) => messages::uplinks(&arguments, api, globals),
         Command::Downlink(arguments) => messages::downlink(arguments, api, globals),
-        Command::Downlinks { imsi } => messages::downlinks(imsi, api, globals),
+        Command::Downlinks(sim) => messages::downlinks(&sim, api, globals),
+    }
+}
+
+/// A SIM, as one of its enterprises has it.
+#[derive(clap::Args)]
+pub(crate) struct SimPath {
+    /// The SIM
+    imsi: Imsi,
+    /// For a shared SIM, which enterprise is meant [default: the token's, else the owner]
+    #[arg(long, value_name = "NAME")]
+    enterprise: Option<String>,
+}
+
+impl Display for SimPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(name) = &self.enterprise {
+            write!(f, "/enterprises/{}", escape(name))?;
+        }
+        write!(f, "/sims/{}", self.imsi)
     }
 }
 
@@ -74,11 +92,7 @@ impl Switch {
             Self::Bar(target) => (target, json!({ "barred": true })),
             Self::Unbar(target) => (target, json!({ "barred": false })),
         };
-        api.json(
-            "PATCH",
-            &format!("/{collection}/{}", crate::api_client::escape(&target.id)),
-            &change,
-        )
+        api.json("PATCH", &format!("/{collection}/{}", escape(&target.id)), &change)
     }
 }
 

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::Subcommand;
-use serde_json::Value;
+use clap::{Args, Subcommand};
+use serde_json::{Value, json};
+use simroot_aka::Imsi;
 
 use super::{Switch, service_state};
 use crate::api_client::{ApiClient, escape};
@@ -24,6 +25,18 @@ pub(crate) enum Command {
         #[arg(long)]
         replace: bool,
     },
+    /// Add a SIM whose keys stay in the operator's HSS
+    Add {
+        #[command(flatten)]
+        sim: WithEnterprise,
+        /// Overwrite it if it exists with keys or another enterprise, and end its sessions
+        #[arg(long)]
+        replace: bool,
+    },
+    /// Let a SIM have sessions with a further enterprise, which its device must name
+    Share(WithEnterprise),
+    /// Stop that, and end the session
+    Unshare(WithEnterprise),
     /// List SIMs
     List {
         /// Only this enterprise's
@@ -34,6 +47,15 @@ pub(crate) enum Command {
     Switch(Switch),
 }
 
+#[derive(Args)]
+pub(crate) struct WithEnterprise {
+    /// The SIM
+    imsi: Imsi,
+    /// The enterprise
+    #[arg(long, value_name = "NAME")]
+    enterprise: String,
+}
+
 pub(super) fn run(command: Command, api: &ApiClient, globals: &Globals) -> Result<()> {
     let row = |sim: &Value| {
         let [imsi, iccid, enterprise] =
@@ -42,6 +64,20 @@ pub(super) fn run(command: Command, api: &ApiClient, globals: &Globals) -> Resul
             sim,
             format_args!("{imsi:<15}  {iccid:<20}  {:<8}  {enterprise}", service_state(sim)),
         )
+    };
+    let counts = |summary: &Value| {
+        let [added, unchanged, replaced] =
+            ["added", "unchanged", "replaced"].map(|name| field(summary, name));
+        globals.print(
+            summary,
+            format_args!("{added} added, {unchanged} unchanged, {replaced} replaced"),
+        )
+    };
+    let share = |method, WithEnterprise { imsi, enterprise }: &WithEnterprise| {
+        api.send(method, &format!("/enterprises/{}/shares/{imsi}", escape(enterprise)), None)?;
+        let (shared, verb) = if method == "PUT" { (true, "is") } else { (false, "is not") };
+        let value = json!({ "imsi": imsi.to_string(), "enterprise": enterprise, "shared": shared });
+        globals.print(&value, format_args!("{imsi} {verb} shared with {enterprise}."))
     };
     match command {
         Command::Import { file, enterprise, replace } => {
@@ -56,13 +92,14 @@ pub(super) fn run(command: Command, api: &ApiClient, globals: &Globals) -> Resul
                     Some(("application/octet-stream", &content)),
                 )
                 .with_context(|| format!("cannot import {}", file.display()))?;
-            let [added, unchanged, replaced] =
-                ["added", "unchanged", "replaced"].map(|name| field(&summary, name));
-            globals.print(
-                &summary,
-                format_args!("{added} added, {unchanged} unchanged, {replaced} replaced"),
-            )
+            counts(&summary)
         }
+        Command::Add { sim, replace } => {
+            let path = format!("/enterprises/{}/sims?replace={replace}", escape(&sim.enterprise));
+            counts(&api.json("POST", &path, &json!({ "imsi": sim.imsi.to_string() }))?)
+        }
+        Command::Share(sim) => share("PUT", &sim),
+        Command::Unshare(sim) => share("DELETE", &sim),
         Command::List { enterprise } => {
             let filter = enterprise.map(|name| format!("enterprise={}&", escape(&name)));
             api.for_each(&format!("/sims?{}", filter.unwrap_or_default()), row)

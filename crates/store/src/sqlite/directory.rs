@@ -2,6 +2,7 @@
 
 use rusqlite::{OptionalExtension, Row, Transaction, params};
 use simroot_aka::{Imsi, Sqn};
+use simroot_best::hse::Binding;
 
 use super::{Sqlite, execute, imsi_at};
 use crate::{
@@ -33,8 +34,18 @@ fn turns_off(change: ServiceChange) -> bool {
     change.enabled == Some(false) || change.barred == Some(true)
 }
 
-fn revoke(transaction: &Transaction, imsi: &str) -> Result<usize> {
-    execute(transaction, "INSERT INTO revocations (imsi) VALUES (?)", [imsi])
+/// Ends the SIM's sessions with one enterprise, or with all.
+fn revoke(transaction: &Transaction, imsi: &str, enterprise: Option<i64>) -> Result<usize> {
+    execute(
+        transaction,
+        "INSERT INTO revocations (imsi, enterprise) VALUES (?, ?)",
+        params![imsi, enterprise],
+    )
+}
+
+fn expire_downlinks(transaction: &Transaction, imsi: &str, enterprise: i64) -> Result<usize> {
+    let sql = "UPDATE downlinks SET status = 'expired' WHERE imsi = ? AND enterprise = ? AND status = 'queued'";
+    execute(transaction, sql, params![imsi, enterprise])
 }
 
 impl Directory for Sqlite {
@@ -73,8 +84,9 @@ impl Directory for Sqlite {
             let sql = format!("UPDATE enterprises {SWITCH} WHERE id = ?1");
             execute(transaction, &sql, params![enterprise, change.enabled, change.barred])?;
             if turns_off(change) {
-                let sql =
-                    "INSERT INTO revocations (imsi) SELECT imsi FROM sims WHERE enterprise = ?";
+                let sql = "INSERT INTO revocations (imsi, enterprise)
+                    SELECT imsi, ?1 FROM sims WHERE enterprise = ?1
+                    UNION SELECT imsi, ?1 FROM sim_shares WHERE enterprise = ?1";
                 execute(transaction, sql, [enterprise])?;
             }
             Ok(())
@@ -97,9 +109,38 @@ impl Directory for Sqlite {
 
     fn sims(&self, enterprise: Option<i64>, page: Page<Imsi>) -> Result<Vec<Sim>> {
         let after = page.after.map(|imsi| imsi.to_string()).unwrap_or_default();
-        let owner = if enterprise.is_some() { "s.enterprise = ?1" } else { "?1 ISNULL" };
-        let sql = format!("{SIMS} WHERE {owner} AND imsi > ?2 ORDER BY imsi LIMIT ?3");
+        let chosen = match enterprise {
+None => "?1 ISNULL AND imsi > ?2",
+Some(_) => "imsi IN (SELECT imsi FROM sims WHERE enterprise = ?1 AND imsi > ?2
+                UNION SELECT imsi FROM sim_shares WHERE enterprise = ?1 AND imsi > ?2 ORDER BY imsi LIMIT ?3)",
+};
+        let sql = format!("{SIMS} WHERE {chosen} ORDER BY imsi LIMIT ?3");
         self.read(&sql, params![enterprise, after, page.limit], sim)
+    }
+
+    fn shares(&self, imsi: Imsi) -> Result<Vec<Enterprise>> {
+        let sql =
+            format!("{ENTERPRISES} WHERE id IN (SELECT enterprise FROM sim_shares WHERE imsi = ?)");
+        self.read(&sql, [imsi.to_string()], enterprise)
+    }
+
+    fn share(&self, Binding { imsi, enterprise }: Binding, shared: bool) -> Result<()> {
+        let imsi = imsi.to_string();
+        self.write(|transaction| {
+            let row = params![imsi, enterprise];
+            if shared {
+                execute(transaction, "INSERT OR IGNORE INTO sim_shares VALUES (?, ?)", row)?;
+            } else if execute(
+                transaction,
+                "DELETE FROM sim_shares WHERE imsi = ? AND enterprise = ?",
+                row,
+            )? > 0
+            {
+                revoke(transaction, &imsi, Some(enterprise))?;
+                expire_downlinks(transaction, &imsi, enterprise)?;
+            }
+            Ok(())
+        })
     }
 
     fn change_sim(&self, imsi: Imsi, change: ServiceChange) -> Result<()> {
@@ -108,7 +149,7 @@ impl Directory for Sqlite {
             let sql = format!("UPDATE sims {SWITCH} WHERE imsi = ?1");
             execute(transaction, &sql, params![imsi, change.enabled, change.barred])?;
             if turns_off(change) {
-                revoke(transaction, &imsi)?;
+                revoke(transaction, &imsi, None)?;
             }
             Ok(())
         })
@@ -180,10 +221,16 @@ impl Sqlite {
                     if owner == enterprise { "other keys" } else { "another enterprise" };
                 return Err(Error::SimDiffers { imsi: sim.imsi, difference });
             }
-            Some(_) => {
-                revoke(transaction, &imsi)?;
-                let sql = "UPDATE downlinks SET status = 'expired' WHERE imsi = ? AND enterprise != ? AND status = 'queued'";
-                execute(transaction, sql, params![imsi, enterprise])?;
+            Some((owner, _)) => {
+                revoke(transaction, &imsi, None)?;
+                if owner != enterprise {
+                    expire_downlinks(transaction, &imsi, owner)?;
+                    execute(
+                        transaction,
+                        "DELETE FROM sim_shares WHERE imsi = ? AND enterprise = ?",
+                        params![imsi, enterprise],
+                    )?;
+                }
                 imported.replaced += 1;
             }
         }

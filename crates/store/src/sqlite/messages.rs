@@ -1,13 +1,11 @@
 //! Uplinks and downlinks in SQLite.
 
 use rusqlite::{OptionalExtension, Row, params};
-use simroot_aka::Imsi;
 use simroot_best::Timestamp;
+use simroot_best::hse::Binding;
 
 use super::{Sqlite, execute, imsi_at, millis, parsed_at, sessions, timestamp};
-use crate::{
-    Downlink, DownlinkStatus, Error, Messages, Page, Result, Retention, Sim, StoredUplink,
-};
+use crate::{Downlink, DownlinkStatus, Error, Messages, Page, Result, Retention, StoredUplink};
 
 /// How many rows one call to `tidy` handles, and so how long it holds up the HSE.
 const TIDY_ROWS: usize = 10_000;
@@ -46,7 +44,7 @@ impl Messages for Sqlite {
 
     fn queue_downlink(
         &self,
-        sim: &Sim,
+        binding: Binding,
         payload: &[u8],
         now: Timestamp,
         expires_at: Timestamp,
@@ -55,13 +53,13 @@ impl Messages for Sqlite {
         let sql = format!(
             "INSERT INTO downlinks (queued_at, imsi, enterprise, payload, expires_at, status)
             SELECT ?1, ?2, ?3, ?4, ?5, 'queued'
-            WHERE (SELECT count(*) FROM downlinks WHERE imsi = ?2 AND {WAITING}) < ?6
+            WHERE (SELECT count(*) FROM downlinks WHERE imsi = ?2 AND enterprise = ?3 AND {WAITING}) < ?6
             RETURNING {DOWNLINK}"
         );
         let values = params![
             millis(now),
-            sim.imsi.to_string(),
-            sim.enterprise.id,
+            binding.imsi.to_string(),
+            binding.enterprise,
             payload,
             millis(expires_at),
             most_queued
@@ -74,31 +72,41 @@ impl Messages for Sqlite {
         })
     }
 
-    fn downlinks(&self, sim: &Sim, now: Timestamp, page: Page<i64>) -> Result<Vec<Downlink>> {
+    fn downlinks(
+        &self,
+        binding: Binding,
+        now: Timestamp,
+        page: Page<i64>,
+    ) -> Result<Vec<Downlink>> {
         let sql = format!(
             "SELECT {DOWNLINK} FROM downlinks WHERE imsi = ?2 AND enterprise = ?3 AND id > ?4 ORDER BY id LIMIT ?5"
         );
         let values = params![
             millis(now),
-            sim.imsi.to_string(),
-            sim.enterprise.id,
+            binding.imsi.to_string(),
+            binding.enterprise,
             page.after.unwrap_or(0),
             page.limit
         ];
         self.read(&sql, values, downlink)
     }
 
-    fn queued_downlinks(&self, imsi: Imsi, now: Timestamp) -> Result<Vec<Downlink>> {
-        let sql =
-            format!("SELECT {DOWNLINK} FROM downlinks WHERE imsi = ?2 AND {WAITING} ORDER BY id");
-        self.read(&sql, params![millis(now), imsi.to_string()], downlink)
+    fn queued_downlinks(&self, binding: Binding, now: Timestamp) -> Result<Vec<Downlink>> {
+        let sql = format!(
+            "SELECT {DOWNLINK} FROM downlinks WHERE imsi = ?2 AND enterprise = ?3 AND {WAITING} ORDER BY id"
+        );
+        self.read(
+            &sql,
+            params![millis(now), binding.imsi.to_string(), binding.enterprise],
+            downlink,
+        )
     }
 
-    fn sims_with_downlinks(&self, now: Timestamp) -> Result<Vec<Imsi>> {
+    fn sims_with_downlinks(&self, now: Timestamp) -> Result<Vec<Binding>> {
         self.read(
-            &format!("SELECT DISTINCT imsi FROM downlinks WHERE {WAITING}"),
+            &format!("SELECT DISTINCT imsi, enterprise FROM downlinks WHERE {WAITING}"),
             [millis(now)],
-            |row| imsi_at(row, 0),
+            |row| Ok(Binding { imsi: imsi_at(row, 0)?, enterprise: row.get(1)? }),
         )
     }
 

@@ -4,10 +4,9 @@
 //! session's row. It carries the session's progress, and that is folded into the row later.
 
 use rusqlite::{Transaction, params};
-use simroot_aka::Imsi;
 
 use super::{Sqlite, execute, imsi_at, lock, millis};
-use crate::{Commit, DownlinkStatus, Error, Result, Sessions};
+use crate::{Commit, DownlinkStatus, Error, Result, Revocation, Sessions};
 
 /// The last uplink's ID, or 0.
 const LAST_UPLINK: &str = "(SELECT coalesce(max(id), 0) FROM uplinks)";
@@ -79,8 +78,10 @@ impl Sessions for Sqlite {
         Ok(())
     }
 
-    fn revocations(&self) -> Result<Vec<(i64, Imsi)>> {
-        self.read("SELECT id, imsi FROM revocations", [], |row| Ok((row.get(0)?, imsi_at(row, 1)?)))
+    fn revocations(&self) -> Result<Vec<Revocation>> {
+        self.read("SELECT id, imsi, enterprise FROM revocations", [], |row| {
+            Ok(Revocation { id: row.get(0)?, imsi: imsi_at(row, 1)?, enterprise: row.get(2)? })
+        })
     }
 
     fn recover_from_rollback(&self) -> Result<()> {

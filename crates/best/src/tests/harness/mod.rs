@@ -1,21 +1,23 @@
 //! A device, an HSE with an AuC and a store, and the means to forge what neither would send.
 
+mod enterprise;
 mod network;
 mod node;
 
 pub(super) use std::vec;
 pub(super) use std::vec::Vec;
 
+pub(super) use enterprise::Enterprise;
 pub(super) use network::Network;
 pub(super) use node::Node;
 pub(super) use simroot_crypto::Direction::{self, Downlink, Uplink};
 
-pub(super) use crate::Timestamp;
 pub(super) use crate::device::{self, Config, Dropped, Error, Event, Refusal};
 pub(super) use crate::hse::{self, KeyAction, Outcome, Peer, Policy, Unable};
 pub(super) use crate::protection::{Body, Keyset, Suite};
 pub(super) use crate::wire::*;
-use simroot_aka::{Credentials, Imsi, Plmn};
+pub(super) use crate::{Mode, Timestamp};
+use simroot_aka::{Credentials, HomeNetworkKey, Imsi, Plmn, ProtectionScheme, Vector};
 use simroot_crypto::{Cipher, Integrity, Secret};
 
 pub(super) type Datagram = Vec<u8>;
@@ -36,8 +38,39 @@ pub(super) fn credentials(number: u32) -> Credentials {
     }
 }
 
+/// The SIM with the first of its two enterprises. The second is `bank`.
+pub(super) fn acme(imsi: Imsi) -> hse::Binding {
+    hse::Binding { imsi, enterprise: 1 }
+}
+
+pub(super) fn home_network_key(scheme: ProtectionScheme) -> HomeNetworkKey {
+    HomeNetworkKey::generate(scheme, 1, &[9; 32]).unwrap()
+}
+
+pub(super) fn concealment(scheme: ProtectionScheme) -> device::Concealment {
+    device::Concealment::with_key(
+        2,
+        Default::default(),
+        home_network_key(scheme).public_key(),
+        [5; 32],
+    )
+}
+
+/// All that a vector leads to, in any mode.
+pub(super) fn keys_of(id: u8, vector: &Vector, hse_id: Option<[u8; 4]>, eas_id: &[u8]) -> Keyset {
+    let terms = crate::terms::Terms {
+        mode: Mode::ToEas,
+        suite: AES,
+        method: vector.method,
+        hse_id,
+        device_may_refresh: true,
+        receipts: false,
+    };
+    Keyset::derive(key_id(id), &vector.root_key, &vector.challenge, &terms, eas_id)
+}
+
 pub(super) fn peer(port: u16) -> Peer {
-    Peer { link: 0, address: ([192, 0, 2, 1], port).into() }
+    Peer::Udp { link: 0, address: ([192, 0, 2, 1], port).into() }
 }
 
 pub(super) fn stranger() -> Peer {
@@ -140,6 +173,19 @@ impl Pair {
         }
     }
 
+    /// In `mode` with acme, and with enterprise key 7 at both ends if that is end to end.
+    pub(super) fn in_mode(mode: Mode, device: impl FnOnce(&mut Config)) -> Self {
+        let key = crate::EnterpriseKey::new(7, &[7; 16]).filter(|_| mode == Mode::ToEas);
+        let configure = |config: &mut Config| {
+            (config.mode, config.enterprise_key) = (mode, key.clone());
+            config.enterprise = device::EnterpriseId::new(b"acme").unwrap();
+            device(config);
+        };
+        let mut pair = Self::with(configure, |_| {});
+        pair.network.eas.key = key;
+        pair
+    }
+
     pub(super) fn with_receipts() -> Self {
         Self::with(|config| config.receipts = true, |_| {})
     }
@@ -234,15 +280,18 @@ impl Pair {
     }
 
     pub(super) fn session(&self) -> hse::SessionInfo {
-        self.network.hse.session(imsi(1)).unwrap()
+        self.network.hse.session(acme(imsi(1))).unwrap()
     }
 
     pub(super) fn change_keys(&mut self, action: KeyAction) -> Result<Vec<Datagram>, Unable> {
-        self.network.hse.change_keys(self.now, imsi(1), action).map(|()| self.flush())
+        self.network.hse.change_keys(self.now, acme(imsi(1)), action).map(|()| self.flush())
     }
 
     pub(super) fn downlink(&mut self, payload: &[u8]) -> Result<Datagram, Unable> {
-        self.network.hse.send_downlink(self.now, imsi(1), payload).map(|()| only(self.flush()))
+        self.network
+            .hse
+            .send_downlink(self.now, acme(imsi(1)), payload)
+            .map(|()| only(self.flush()))
     }
 
     /// The keys of the AuC's latest vector, under the given ID.

@@ -2,15 +2,18 @@
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
-use simroot_aka::Sqn;
+use simroot_aka::{Method, Sqn};
 
 use super::*;
-use crate::hse::{Changes, Denial, Grant, Hse, SavedSession, VectorRequest};
+use crate::hse::{Changes, Denial, Grant, Hse, SavedSession, VectorRequest, Wanted};
 
 pub(crate) struct Network {
     pub(crate) hse: Hse,
     pub(crate) policy: Policy,
-    /// The SIMs of the enterprise `acme`.
+    pub(crate) eas: Enterprise,
+    /// Which of 5G's methods the AuC uses; `None` if it has neither.
+    pub(crate) five_g: Option<Method>,
+    /// Each is assigned to `acme` and to `bank`.
     pub(crate) sims: HashMap<Imsi, (Credentials, Sqn)>,
     pub(crate) auc_down: bool,
     /// The keys of every vector, by SIM.
@@ -29,6 +32,8 @@ impl Network {
             hse: Hse::new(policy.clone()),
             policy,
             sims: (1..=sims).map(|n| (imsi(n), (credentials(n), Sqn::new(32).unwrap()))).collect(),
+            eas: Enterprise::default(),
+            five_g: Some(Method::FiveG),
             auc_down: false,
             issued: HashMap::new(),
             rands: VecDeque::new(),
@@ -45,11 +50,27 @@ impl Network {
 
     /// Serves the vector requests, stores the batch, and returns its datagrams.
     pub(crate) fn flush(&mut self, now: Timestamp) -> Vec<(Peer, Datagram)> {
-        for request in self.hse.take_vector_requests() {
-            let answer = self.vector(&request);
-            let random = self.draws.pop_front().unwrap_or_else(|| self.rng.u64(..));
-            self.hse.supply_vector(now, request.ticket, answer, random);
+        loop {
+            let (identities, vectors) =
+                (self.hse.take_identity_requests(), self.hse.take_vector_requests());
+            let for_eas = self.hse.take_eas_messages();
+            if identities.is_empty() && vectors.is_empty() && for_eas.is_empty() {
+                break;
+            }
+            for asked in identities {
+                let imsi = asked.suci.reveal(Some(&home_network_key(asked.suci.scheme())));
+                self.hse.supply_identity(now, asked, imsi.map_err(|_| Denial::NotEntitled));
+            }
+            for request in vectors {
+                let answer = self.vector(&request);
+                let random = self.draws.pop_front().unwrap_or_else(|| self.rng.u64(..));
+                self.hse.supply_vector(now, request.ticket, answer, random);
+            }
+            for (_, message) in for_eas {
+                self.eas.take(now, message, &mut self.hse);
+            }
         }
+        self.uplinks.append(&mut self.eas.uplinks);
         self.hse.take_batch().commit(|changes| self.store(changes)).unwrap()
     }
 
@@ -78,10 +99,14 @@ impl Network {
         let suite =
             if SessionStart::first(&header, datagram).is_some() { suite.in_clear() } else { suite };
         self.issued.get(&imsi)?.iter().enumerate().rev().find_map(|(index, keys)| {
-            Some((
-                index,
-                suite.open(keys, direction, &header, &mut datagram.to_vec())?.covered.to_vec(),
-            ))
+            // In UE-to-EAS mode the user plane has keys of its own.
+            let end_to_end = keys.eas.as_ref().unwrap().user_keys(keys.id, self.eas.key.as_ref());
+            let open = |keys| {
+                Some(suite.open(keys, direction, &header, &mut datagram.to_vec())?.covered.to_vec())
+            };
+            open(keys)
+                .map(|covered| (2 * index, covered))
+                .or_else(|| Some((2 * index + 1, open(&end_to_end)?)))
         })
     }
 
@@ -89,21 +114,29 @@ impl Network {
         if self.auc_down {
             return Err(Denial::Unavailable);
         }
-        let sim = self.sims.get_mut(&request.imsi);
-        let (credentials, sqn) = sim
-            .filter(|_| matches!(&request.enterprise[..], b"" | b"acme"))
-            .ok_or(Denial::NotEntitled)?;
+        let (enterprise, name) = match &request.enterprise {
+            Wanted::Named(name) if name == b"bank" => (2, "bank"),
+            Wanted::Named(name) if !matches!(&name[..], b"" | b"acme") => {
+                return Err(Denial::NotEntitled);
+            }
+            Wanted::Id(2) => (2, "bank"),
+            _ => (1, "acme"),
+        };
+        let (credentials, sqn) = self.sims.get_mut(&request.imsi).ok_or(Denial::NotEntitled)?;
+        let method =
+            request.methods.iter().find(|&&method| !method.is_5g() || Some(method) == self.five_g);
+        let method = *method.ok_or(Denial::Unsupported)?;
+        let network = request.serving_network.filter(|_| method.is_5g()).unwrap_or(Plmn::TEST);
         if let Some((rand, auts)) = &request.resynchronise {
             *sqn =
                 sqn.resynchronised(credentials.verify_auts(rand, auts).ok_or(Denial::WrongAuts)?);
         }
         *sqn = sqn.next(0).unwrap();
         let rand = self.rands.pop_front().unwrap_or_else(|| self.rng.u128(..).to_be_bytes());
-        let vector = credentials.vector(request.method, rand, *sqn, [0x80, 0], Plmn::TEST);
-        let keys =
-            Keyset::derive(key_id(1), &vector.root_key, &vector.challenge, self.policy.hse_id);
+        let vector = credentials.vector(method, rand, *sqn, [0x80, 0], network);
+        let keys = keys_of(1, &vector, self.policy.hse_id, name.as_bytes());
         self.issued.entry(request.imsi).or_default().push(keys);
-        Ok(Grant { enterprise: 1, vector })
+        Ok(Grant { enterprise, vector })
     }
 
     fn store(&mut self, changes: &Changes) -> Result<(), ()> {

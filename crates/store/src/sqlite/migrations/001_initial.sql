@@ -25,9 +25,18 @@ CREATE TABLE sims (
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX sims_by_enterprise ON sims (enterprise, imsi);
 
+-- Further enterprises that a SIM may have sessions with.
+CREATE TABLE sim_shares (
+    imsi       TEXT NOT NULL REFERENCES sims,
+    enterprise INTEGER NOT NULL REFERENCES enterprises,
+    PRIMARY KEY (imsi, enterprise)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX sim_shares_by_enterprise ON sim_shares (enterprise, imsi);
+
 CREATE TABLE revocations (
-    id   INTEGER PRIMARY KEY AUTOINCREMENT,
-    imsi TEXT NOT NULL
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    imsi       TEXT NOT NULL,
+    enterprise INTEGER              -- NULL for all
 ) STRICT;
 
 CREATE TABLE sessions (

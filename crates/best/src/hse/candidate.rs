@@ -1,0 +1,137 @@
+//! From a vector to a candidate session, and on to its confirmation.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
+use simroot_aka::{Challenge, Res};
+use simroot_crypto::Direction;
+
+use super::eas_link::offer_of;
+use super::session::{Buckets, Candidate, Progress, Session};
+use super::start::AwaitedStart;
+use super::vectors::Purpose;
+use super::{Binding, Grant, Hse};
+use crate::protection::{Body, Keyset};
+use crate::replay::Received;
+use crate::terms::Terms;
+use crate::wire::{Counter, KeyAgreement, KeyId, KeySource};
+use crate::{MAX_DATAGRAM, SessionId, Timestamp};
+
+/// A session that lacks only its Start.
+pub(super) struct Keyed {
+    pub(super) id: SessionId,
+    pub(super) terms: Terms,
+    enterprise: i64,
+    keys: Keyset,
+    challenge: Challenge,
+    xres: Res,
+}
+
+impl Hse {
+    pub(super) fn key_candidate(
+        &mut self,
+        now: Timestamp,
+        mut start: Box<AwaitedStart>,
+        Grant { enterprise, vector }: Grant,
+        random: u64,
+    ) -> Option<()> {
+        let fields = start.request.fields()?;
+        self.policy.methods(&fields).ok().filter(|methods| methods.contains(&vector.method))?;
+        let terms = self.policy.terms(&fields, vector.method).ok()?;
+        let id = self.ids.draw(now, random, |id| self.sessions.contains_key(&id))?;
+        let keys = Keyset::derive(
+            KeyId::FIRST,
+            &vector.root_key,
+            &vector.challenge,
+            &terms,
+            fields.enterprise,
+        );
+        let offer = offer_of(start.imsi, id, &terms, &keys);
+        let keyed =
+            Keyed { id, terms, enterprise, keys, challenge: vector.challenge, xres: vector.xres };
+        let Some(offer) = offer else { return self.add_candidate(now, *start, keyed, None) };
+        // The EAS has the key before the Start leaves.
+        self.ids.hold(id);
+        start.keyed = Some(keyed);
+        self.offer(Binding { imsi: start.imsi, enterprise }, offer, Purpose::Start(start));
+        Some(())
+    }
+
+    pub(super) fn add_candidate(
+        &mut self,
+        now: Timestamp,
+        AwaitedStart { imsi, request, reply_to: peer, .. }: AwaitedStart,
+        Keyed { id, terms, enterprise, keys, challenge, xres }: Keyed,
+        enterprise_key_id: Option<[u8; 4]>,
+    ) -> Option<()> {
+        let confirm = self.policy.confirm || terms.mode.has_eas();
+        let agreement =
+            KeyAgreement { confirm, key_id: keys.id, source: KeySource::Aka(challenge) };
+        let mut buffer = [0; MAX_DATAGRAM];
+        let len = request.answer((&terms, &keys), agreement, enterprise_key_id, |start| {
+            terms.suite.in_clear().seal(
+                &keys,
+                Direction::Downlink,
+                id,
+                Counter::FIRST,
+                Body::Control(start),
+                &mut buffer,
+            )
+        })?;
+        let (start, fields) = (buffer.get(..len)?, request.fields()?);
+        self.out.send(peer, start);
+        self.out.changed(id);
+
+        let session = Session {
+            id,
+            serial: self.take_serial(),
+            imsi,
+            enterprise,
+            enterprise_named: fields.enterprise.into(),
+            terms,
+            push: fields.config.push,
+            serving_network: fields.serving_network,
+            keys,
+            keyed_at: now,
+            spare: None,
+            task: None,
+            progress: Progress {
+                sent: [Counter::FIRST.value(), 0],
+                received: Received { control: request.counter.value(), ..Received::default() },
+                latest_mac: [0; 4],
+                latest_receipt: 0,
+                key_uses: 0,
+                peer,
+                seen: now,
+            },
+            candidate: Some(Box::new(Candidate {
+                request,
+                start: start.into(),
+                rand: challenge.rand,
+                xres,
+            })),
+            buckets: Buckets::default(),
+            timer: None,
+            uplink_batch: None,
+        };
+        self.insert(now, Box::new(session));
+
+        let candidates = self.sessions_of(imsi).filter(|session| session.candidate.is_some());
+        let surplus: Vec<_> =
+            candidates.rev().skip(self.policy.limits.candidates.max(1)).map(|old| old.id).collect();
+        surplus.into_iter().for_each(|old| self.remove(now, old));
+        Some(())
+    }
+
+    /// The device has shown that it holds a candidate's key, so what came before is discarded.
+    pub(super) fn confirm(&mut self, now: Timestamp, id: SessionId) {
+        let Some(session) = self.sessions.get_mut(&id) else { return };
+        session.candidate = None;
+        self.out.key_confirmed(session);
+        let (binding, serial) = (session.binding(), session.serial);
+        let superseded = |old: &&Session| old.binding() == binding && old.serial < serial;
+        let older: Vec<_> =
+            self.sessions_of(binding.imsi).filter(superseded).map(|old| old.id).collect();
+        older.into_iter().for_each(|old| self.remove(now, old));
+    }
+}

@@ -1,0 +1,5 @@
+//! An enterprise's own server.
+
+mod keys;
+
+pub use keys::EnterpriseKeys;
