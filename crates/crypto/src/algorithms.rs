@@ -1,12 +1,8 @@
 //! Ciphers and MACs that BEST can choose (TS 33.163 6.2.4, 6.2.5).
 
-use aes::Aes128Enc;
-use cmac::{Cmac, KeyInit, Mac as _};
-use ctr::Ctr64BE;
-use ctr::cipher::{KeyIvInit, StreamCipher};
-
 #[cfg(any(feature = "kasumi", feature = "snow3g", feature = "zuc"))]
 use crate::bits::Bits;
+use crate::primitives::{cmac, ctr};
 use crate::{Secret, constant_time_eq};
 
 pub enum ForCipher {}
@@ -136,8 +132,8 @@ impl Cipher {
             Self::Eea0 => {}
             Self::Eea2 | Self::Nea2 => {
                 let first_block = (u128::from(position.prefix()) << 64).to_be_bytes();
-                Ctr64BE::<Aes128Enc>::new(key.expose().into(), &first_block.into())
-                    .apply_keystream(data);
+                // B.1.3 counts in 64 bits, from zero, so 32 are the same up to 64 GiB.
+                ctr(key.expose(), &first_block, data);
             }
             #[cfg(feature = "kasumi")]
             Self::Gea4 => crate::kasumi::gea4(key.expose(), position, data),
@@ -229,10 +225,7 @@ impl Integrity {
     pub fn mac(self, key: &IntegrityKey, position: Position, message: &[u8]) -> Mac {
         match self {
             Self::Eia2 | Self::Nia2 => {
-                let mut cmac = Cmac::<Aes128Enc>::new(key.expose().into());
-                cmac.update(&position.prefix().to_be_bytes());
-                cmac.update(message);
-                Mac::new::<16>(cmac.finalize().into_bytes().into())
+                Mac::new(cmac(key.expose(), &position.prefix().to_be_bytes(), message))
             }
             #[cfg(feature = "kasumi")]
             Self::Uia1 => {
@@ -272,7 +265,7 @@ impl Mac {
 
     /// The first `len` octets, or all of them if there are fewer.
     pub fn leading(&self, len: usize) -> &[u8] {
-        &self.octets[..len.min(self.len)]
+        self.octets.get(..len.min(self.len)).unwrap_or_default()
     }
 
     /// Whether `received` is this MAC, whole or cut to four octets or more. Takes constant time.

@@ -2,14 +2,10 @@
 
 use core::fmt;
 
-use aes::Aes128Enc;
-use ctr::Ctr32BE;
-use ctr::cipher::{KeyIvInit, StreamCipher};
-use hmac::{Hmac, KeyInit, Mac};
 use p256::elliptic_curve::sec1::ToSec1Point;
-use sha2::Sha256;
 use zeroize::Zeroizing;
 
+use crate::primitives::{ctr, hmac};
 use crate::{Secret, constant_time_eq, sha256};
 
 pub enum Scalar {}
@@ -193,14 +189,12 @@ impl Keys<'_> {
     fn apply_cipher(&self, data: &mut [u8]) {
         let block = self.block(1);
         let half = |at: usize| Zeroizing::<[u8; 16]>::new(core::array::from_fn(|i| block[at + i]));
-        Ctr32BE::<Aes128Enc>::new((&*half(0)).into(), (&*half(16)).into()).apply_keystream(data);
+        ctr(&half(0), &half(16), data);
     }
 
     fn tag(&self, ciphertext: &[u8]) -> [u8; 8] {
-        // HMAC pads its key with zeros to a block, and taking a whole block cannot fail.
-        let mut key = Zeroizing::new([0; 64]);
-        key[..32].copy_from_slice(&*self.block(2));
-        let mac = Hmac::<Sha256>::new((&*key).into()).chain_update(ciphertext).finalize();
-        core::array::from_fn(|i| mac.as_bytes()[i])
+        let mut mac = [0; 32];
+        hmac(&*self.block(2), &|absorb| absorb(ciphertext), &mut mac);
+        core::array::from_fn(|i| mac[i])
     }
 }

@@ -1,7 +1,8 @@
 //! The 3GPP algorithms that simroot needs, with no heap and no `std`.
 //!
 //! Those built on AES and SHA-256 are always present. The features `kasumi`, `snow3g`, `zuc`,
-//! `tuak` and `suci` add the others.
+//! `tuak` and `suci` add the others. `external-aes` and `external-sha256` replace the software
+//! primitives with functions that the application defines.
 #![no_std]
 
 mod algorithms;
@@ -13,6 +14,7 @@ mod ecies;
 mod kasumi;
 mod kdf;
 mod milenage;
+mod primitives;
 #[cfg(test)]
 mod published_sets;
 mod secret;

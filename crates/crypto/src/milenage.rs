@@ -1,10 +1,9 @@
 //! Milenage (TS 35.206 4.1), with the default constants.
 
-use aes::Aes128Enc;
-use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use zeroize::Zeroizing;
 
 use crate::Secret;
+use crate::primitives::Aes128;
 
 pub enum Subscriber {}
 pub enum Operator {}
@@ -27,7 +26,7 @@ type Block = Zeroizing<u128>;
 
 /// Milenage for one subscriber and one RAND.
 pub struct Milenage {
-    aes: Aes128Enc,
+    aes: Aes128,
     opc: Block,
     temp: Block,
 }
@@ -46,12 +45,12 @@ impl Milenage {
     /// Derives a card's OPc.
     pub fn opc(k: &K, op: &Op) -> Opc {
         let op = Block::new(u128::from_be_bytes(*op.expose()));
-        Opc::new((*encrypt(&Aes128Enc::new(k.expose().into()), *op) ^ *op).to_be_bytes())
+        Opc::new((*encrypt(&Aes128::new(k.expose()), *op) ^ *op).to_be_bytes())
     }
 
     /// Prepares the functions for `rand`.
     pub fn new(k: &K, opc: &Opc, rand: &[u8; 16]) -> Self {
-        let aes = Aes128Enc::new(k.expose().into());
+        let aes = Aes128::new(k.expose());
         let opc = Block::new(u128::from_be_bytes(*opc.expose()));
         let temp = encrypt(&aes, u128::from_be_bytes(*rand) ^ *opc);
         Self { aes, opc, temp }
@@ -101,9 +100,9 @@ impl Milenage {
     }
 }
 
-fn encrypt(aes: &Aes128Enc, input: u128) -> Block {
+fn encrypt(aes: &Aes128, input: u128) -> Block {
     let mut block = Zeroizing::new(input.to_be_bytes());
-    aes.encrypt_block((&mut *block).into());
+    aes.encrypt(&mut block);
     Block::new(u128::from_be_bytes(*block))
 }
 

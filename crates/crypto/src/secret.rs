@@ -26,6 +26,10 @@ impl<Purpose, const N: usize> Secret<Purpose, N> {
     pub const fn expose(&self) -> &[u8; N] {
         &self.0
     }
+
+    pub(crate) const fn expose_mut(&mut self) -> &mut [u8; N] {
+        &mut self.0
+    }
 }
 
 impl<Purpose, const N: usize> Clone for Secret<Purpose, N> {
@@ -50,8 +54,14 @@ impl<Purpose, const N: usize> fmt::Debug for Secret<Purpose, N> {
 
 impl<Purpose, const N: usize> Drop for Secret<Purpose, N> {
     fn drop(&mut self) {
-        self.0.zeroize();
+        wipe(&mut self.0);
     }
+}
+
+/// Not generic, so that firmware has one copy for every size of secret.
+#[inline]
+fn wipe(octets: &mut [u8]) {
+    octets.iter_mut().zeroize();
 }
 
 /// Compares in a time that depends on the lengths alone.
