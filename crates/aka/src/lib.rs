@@ -1,6 +1,7 @@
 //! Authentication and key agreement (TS 33.102 6.3), for the card and for the network.
 #![no_std]
 
+pub mod apdu;
 mod challenge;
 mod functions;
 mod identity;
