@@ -3,6 +3,10 @@
 //! The crate does no I/O and has no clock or entropy of its own. Firmware uses [`device`], which
 //! needs no allocator. Clause numbers in comments refer to TS 33.163 v17.0.0.
 #![no_std]
+#![cfg_attr(
+    not(feature = "hse"),
+    allow(dead_code, unused_imports, reason = "the codec has the network's half too")
+)]
 
 #[cfg(any(feature = "eas", feature = "inspect"))]
 extern crate alloc;

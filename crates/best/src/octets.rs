@@ -1,5 +1,7 @@
 //! Bounds-checked cursors for datagrams and stored records.
 
+use zeroize::Zeroize;
+
 /// Appends to a buffer. Running out of room is reported once, by [`Writer::finish`].
 pub(crate) struct Writer<'a> {
     buffer: &'a mut [u8],
@@ -14,7 +16,7 @@ impl<'a> Writer<'a> {
     pub(crate) fn put(&mut self, octets: &[u8]) {
         let end = self.len.saturating_add(octets.len());
         if let Some(room) = self.buffer.get_mut(self.len..end) {
-            room.copy_from_slice(octets);
+            copy(room, octets);
         }
         self.len = end;
     }
@@ -33,18 +35,18 @@ impl<'a> Writer<'a> {
 
     /// The last `len` octets of `value`, big-endian.
     pub(crate) fn uint(&mut self, value: u64, len: usize) {
-        self.put(&value.to_be_bytes()[8 - len.min(8)..]);
+        self.put(value.to_be_bytes().get(8 - len.min(8)..).unwrap_or_default());
     }
 
     /// A length octet, then `octets`.
     pub(crate) fn short(&mut self, octets: &[u8]) {
-        self.length_of(&[octets]);
+        self.length(octets.len());
         self.put(octets);
     }
 
-    /// The length of `parts` in one octet; more than 255 fails the whole write.
-    pub(crate) fn length_of(&mut self, parts: &[&[u8]]) {
-        match u8::try_from(parts.iter().map(|part| part.len()).sum::<usize>()) {
+    /// A length in one octet; more than 255 fails the whole write.
+    pub(crate) fn length(&mut self, len: usize) {
+        match u8::try_from(len) {
             Ok(len) => self.u8(len),
             Err(_) => self.len = usize::MAX,
         }
@@ -112,6 +114,15 @@ impl<'a> Reader<'a> {
     ) -> Option<Option<T>> {
         if self.flag()? { read(self).map(Some) } else { Some(None) }
     }
+}
+
+/// Copies as much of `from` as fits. Unlike `copy_from_slice`, it links no panic.
+pub(crate) fn copy(to: &mut [u8], from: &[u8]) {
+    to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
+}
+
+pub(crate) fn wipe(octets: &mut [u8]) {
+    octets.iter_mut().zeroize();
 }
 
 /// The value of up to eight big-endian octets.

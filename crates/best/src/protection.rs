@@ -24,7 +24,6 @@ pub(crate) struct Keyset {
 }
 
 impl Keyset {
-    #[cfg(any(feature = "end-to-end", feature = "inspect"))]
     pub(crate) fn new(id: KeyId, cipher: CipherKey, integrity: IntegrityKey) -> Self {
         Self {
             id,
@@ -168,17 +167,31 @@ impl Suite {
         match body {
             Body::Control(message) => message.write(&mut out),
             Body::User(payload) if payload.len() > self.max_payload() => return None,
-            Body::User(payload) => {
-                out.uint(payload.len() as u64, self.length_size.into());
-                out.put(payload);
-            }
+            Body::User(payload) => self.write_payload(payload, &mut out),
         }
-        let mac = self.mac(keys, &header, direction, out.written()?.get(header.uncovered_len()..)?);
+        self.protect(keys, direction, &header, out)
+    }
+
+    /// `payload` has at most [`Self::max_payload`] octets.
+    pub(crate) fn write_payload(self, payload: &[u8], out: &mut Writer) {
+        out.uint(payload.len() as u64, self.length_size.into());
+        out.put(payload);
+    }
+
+    /// Adds the MAC to the header and body in `out`, encrypts, and returns the length.
+    pub(crate) fn protect(
+        self,
+        keys: &Keyset,
+        direction: Direction,
+        header: &Header,
+        mut out: Writer,
+    ) -> Option<usize> {
+        let mac = self.mac(keys, header, direction, out.written()?.get(header.uncovered_len()..)?);
         out.put(mac.leading(self.mac_len.into()));
         let datagram = out.finish().filter(|datagram| datagram.len() <= MAX_DATAGRAM)?;
         self.cipher.apply(
             &keys.cipher,
-            position(&header, direction),
+            position(header, direction),
             datagram.get_mut(header.len()..)?,
         );
         Some(datagram.len())

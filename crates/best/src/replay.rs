@@ -1,5 +1,7 @@
 //! Which counters a receiver still takes (6.2.3.1).
 
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
 use crate::octets::{Reader, Writer};
 use crate::protection::Suite;
 use crate::wire::{Counter, Header, Plane};
@@ -28,7 +30,8 @@ impl Freshness {
 }
 
 /// The highest counter accepted, and the gaps among the 63 values below it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, Immutable, IntoBytes)]
+#[repr(C, packed(4))]
 pub(crate) struct Window {
     highest: u32,
     /// Bit n stands for `highest - n`. Kept while strict too, so the setting can change at any time.
@@ -72,7 +75,9 @@ impl Window {
 }
 
 /// The counters that one direction of a session has accepted.
-#[derive(Clone, Copy, Debug, Default)]
+/// A device's record holds this layout.
+#[derive(Clone, Copy, Debug, Default, FromBytes, Immutable, IntoBytes)]
+#[repr(C)]
 pub(crate) struct Received {
     /// Strict always: control messages are resent under fresh counters.
     pub(crate) control: u32,

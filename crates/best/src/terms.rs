@@ -1,10 +1,11 @@
 //! What a Session Start settles for the life of a session.
 
 use simroot_aka::Method;
+use simroot_crypto::{Cipher, Integrity};
 
 use crate::octets::{Reader, Writer};
 use crate::protection::Suite;
-use crate::wire::{Algorithms, HseConfig, Methods, SessionStart, is_eap};
+use crate::wire::{Algorithms, HseConfig, Methods, is_eap};
 
 /// Where a session's user plane ends (4.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,12 +60,18 @@ pub(crate) struct Terms {
 }
 
 impl Terms {
-    /// `None` if the Start is not one for `mode`, or picks something that this build lacks.
-    pub(crate) fn of(start: &SessionStart, mode: Mode) -> Option<Self> {
-        Self::from_parts(&start.config, mode, start.hse_id, start.receipts)
-    }
+    /// What a device holds while it has no session.
+    pub(crate) const PLACEHOLDER: Self = Self {
+        mode: Mode::ToHse,
+        suite: Suite { cipher: Cipher::Eea2, integrity: Integrity::Eia2, mac_len: 4, length_size: 0 },
+        method: Method::Umts,
+        hse_id: None,
+        device_may_refresh: false,
+        receipts: false,
+    };
 
-    fn from_parts(
+    /// `None` if `config` is not one for `mode`, or picks something that this build lacks.
+    pub(crate) fn of(
         config: &HseConfig,
         mode: Mode,
         hse_id: Option<[u8; 4]>,
@@ -122,6 +129,6 @@ impl Terms {
     pub(crate) fn read(input: &mut Reader) -> Option<Self> {
         let config = HseConfig::parse(input.take(8)?);
         let mode = *Mode::ALL.get(usize::from(input.u8()?))?;
-        Self::from_parts(&config, mode, input.optional(Reader::array)?, input.flag()?)
+        Self::of(&config, mode, input.optional(Reader::array)?, input.flag()?)
     }
 }

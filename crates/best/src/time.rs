@@ -5,6 +5,8 @@
 pub struct Timestamp(u64);
 
 impl Timestamp {
+    pub(crate) const ORIGIN: Self = Self(0);
+
     /// The instant `millis` after the origin.
     pub const fn from_millis(millis: u64) -> Self {
         Self(millis)
@@ -47,9 +49,9 @@ impl Backoff {
 
     /// The wait after `earlier` previous ones. `seed` tells one sender from another.
     pub(crate) fn wait(self, earlier: u8, seed: u64) -> u64 {
-        let wait = (u64::from(self.first_millis) << earlier.min(31)).min(self.longest());
+        let wait = self.first_millis.saturating_mul(1 << earlier.min(31)).min(self.longest_millis);
         let share = (seed ^ u64::from(earlier)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56;
-        wait + ((wait * share) >> 10)
+        u64::from(wait) + ((u64::from(wait) * share) >> 10)
     }
 
     pub(crate) fn longest(self) -> u64 {

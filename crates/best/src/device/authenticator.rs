@@ -1,8 +1,10 @@
 //! Asks the SIM, once per RAND.
 
-use simroot_aka::{Auts, Challenge, Plmn, Res, Sim, SimAnswer, SimUnavailable};
+use simroot_aka::{Agreed, Auts, Challenge, Plmn, Sim, SimAnswer, SimUnavailable};
 
-use super::{Config, Refusal};
+use super::session::Reply;
+use super::{Refusal, State};
+use crate::octets::copy;
 use crate::protection::Keyset;
 use crate::terms::Terms;
 use crate::wire::{KeyAgreement, KeySource};
@@ -11,78 +13,97 @@ use crate::wire::{KeyAgreement, KeySource};
 /// again. So the latest answer is kept until a session or a refresh has used it.
 #[derive(Default)]
 pub(super) struct Authenticator {
-    latest: Option<(Challenge, Option<SimAnswer>)>,
+    challenge: Option<Challenge>,
+    answer: Option<SimAnswer>,
 }
 
-/// The challenge that the newest key came from, kept to recognise and confirm it.
-#[derive(Clone)]
-pub(super) struct Accepted {
-    pub(super) rand: [u8; 16],
-    pub(super) res: Res,
-}
-
-pub(super) enum Verdict {
-    Keys(Keyset, Accepted),
-    Resynchronise(Auts),
-    Refuse(Refusal),
+/// Why a challenge gave no keys.
+#[derive(Clone, Copy)]
+pub(super) enum NoKeys {
+    Resynchronise,
     /// The RAND has been used, or came with another AUTN before.
     Repeat,
+    Unavailable,
+    Refuse(Refusal),
 }
 
 impl Authenticator {
-    pub(super) fn answer(
+    fn ask(&mut self, sim: &mut dyn Sim, challenge: &Challenge) -> Result<&Agreed, NoKeys> {
+        match &self.challenge {
+            Some(latest) if latest.rand == challenge.rand => {
+                if latest.autn != challenge.autn {
+                    return Err(NoKeys::Repeat);
+                }
+            }
+            _ => match sim.authenticate(challenge) {
+                Err(SimUnavailable) => return Err(NoKeys::Unavailable),
+                // Anyone can cause a MAC failure, so it must not displace a real answer.
+                Ok(SimAnswer::MacFailure) => return Err(NoKeys::Refuse(Refusal::WrongCredentials)),
+                Ok(answer) => (self.challenge, self.answer) = (Some(*challenge), Some(answer)),
+            },
+        }
+        match &self.answer {
+            Some(SimAnswer::Agreed(agreed)) => Ok(agreed),
+            Some(_) => Err(NoKeys::Resynchronise),
+            None => Err(NoKeys::Repeat),
+        }
+    }
+
+    pub(super) fn spend(&mut self) {
+        self.answer = None;
+    }
+
+    /// The SIM's request to re-synchronise, unless it has taken a later challenge since.
+    pub(super) fn auts(&self) -> Option<&Auts> {
+        if let Some(SimAnswer::SyncFailure(auts)) = &self.answer { Some(auts) } else { None }
+    }
+}
+
+impl State {
+    /// Has the SIM answer, and derives the keys. Nothing of the session changes.
+    pub(super) fn agree_keys(
         &mut self,
         sim: &mut dyn Sim,
-        config: &Config,
         terms: &Terms,
-        serving_network: Plmn,
         agreement: &KeyAgreement,
-    ) -> Result<Verdict, SimUnavailable> {
+    ) -> Result<Keyset, NoKeys> {
         let KeySource::Aka(challenge) = &agreement.source else {
-            return Ok(Verdict::Refuse(Refusal::NotOffered));
+            return Err(NoKeys::Refuse(Refusal::NotOffered));
         };
         // UMTS takes either value, because real HSSs send whatever AMF they store.
         if terms.method.sets_separation_bit() && !challenge.separation_bit() {
-            return Ok(Verdict::Refuse(Refusal::SeparationBit));
+            return Err(NoKeys::Refuse(Refusal::SeparationBit));
         }
-        let answer = match &self.latest {
-            Some((latest, Some(answer))) if latest == challenge => answer.clone(),
-            Some((latest, _)) if latest.rand == challenge.rand => return Ok(Verdict::Repeat),
-            _ => sim.authenticate(challenge)?,
-        };
-        // Anyone can cause a MAC failure, so it must not displace a real answer.
-        if answer != SimAnswer::MacFailure {
-            self.latest = Some((*challenge, Some(answer.clone())));
-        }
-        Ok(match answer {
-            SimAnswer::Agreed(agreed) => {
-                let method = terms.method;
-                let network = if method.is_5g() { serving_network } else { config.home_network };
-                let root = method.root_key(&agreed.ck, &agreed.ik, challenge, network);
-                let keys = Keyset::derive(
-                    agreement.key_id,
-                    &root,
-                    challenge,
-                    terms,
-                    config.enterprise.as_octets(),
-                );
-                Verdict::Keys(
-                    keys,
-                    Accepted {
-                        rand: challenge.rand,
-                        res: method.response(&agreed, challenge, network),
-                    },
-                )
-            }
-            SimAnswer::SyncFailure(auts) => Verdict::Resynchronise(auts),
-            SimAnswer::MacFailure => Verdict::Refuse(Refusal::WrongCredentials),
-        })
+        let network = self.bound_network(terms);
+        let agreed = self.authenticator.ask(sim, challenge)?;
+        let root = terms.method.root_key(&agreed.ck, &agreed.ik, challenge, network);
+        let enterprise = self.config.enterprise.as_octets();
+        Ok(Keyset::derive(agreement.key_id, &root, challenge, terms, enterprise))
     }
 
-    /// Wipes the latest answer once its keys are in use: no keyset serves two sessions.
-    pub(super) fn spend(&mut self) {
-        if let Some((_, answer)) = &mut self.latest {
-            *answer = None;
+    /// The keys just agreed are in use. Wipes the SIM's answer: no keyset serves two sessions.
+    pub(super) fn accept_challenge(&mut self, confirm: bool) {
+        if let Authenticator { challenge: Some(challenge), answer: Some(SimAnswer::Agreed(agreed)) } =
+            &self.authenticator
+        {
+            let res = self.terms.method.response(agreed, challenge, self.bound_network(&self.terms));
+            self.session.rand = challenge.rand;
+            self.session.res_len = res.expose().len() as u8;
+            copy(&mut self.session.res, res.expose());
         }
+        self.authenticator.spend();
+        self.is_refreshing = false;
+        self.owed = confirm.then_some(Reply::Confirmation);
+        // Where an EAS is involved, no reading proves the key to the HSE directly.
+        self.session.confirmations_left = if confirm && self.terms.mode.has_eas() { 3 } else { 0 };
+    }
+
+    /// Whether the session's newest key came from this challenge.
+    pub(super) fn is_accepted(&self, source: &KeySource) -> bool {
+        matches!(source, KeySource::Aka(challenge) if self.has_session() && challenge.rand == self.session.rand)
+    }
+
+    fn bound_network(&self, terms: &Terms) -> Plmn {
+        if terms.method.is_5g() { self.config.serving_network } else { self.config.home_network }
     }
 }

@@ -6,6 +6,7 @@ use simroot_aka::{Imsi, RoutingIndicator, Suci};
 #[cfg(feature = "suci")]
 use simroot_crypto::{Secret, sha256};
 
+use super::timers::Timer;
 use super::{Error, State};
 use crate::Timestamp;
 
@@ -56,15 +57,11 @@ impl Concealment {
 
 impl State {
     /// Gives the handshake its SUCI, if the device uses them.
-    pub(super) fn conceal_identity(&mut self, now: Timestamp) -> Result<(), Error> {
-        let (Some(concealment), Some(handshake)) =
-            (&mut self.config.concealment, &mut self.handshake)
-        else {
-            return Ok(());
-        };
-        handshake.suci = concealment.next_suci(self.config.imsi);
-        if handshake.suci.is_none() {
-            handshake.retry.sent(now, self.config.backoff, 0);
+    pub(super) fn conceal_identity(&mut self, now: &Timestamp) -> Result<(), Error> {
+        let Some(concealment) = &mut self.config.concealment else { return Ok(()) };
+        self.handshake.suci = concealment.next_suci(self.config.imsi);
+        if self.handshake.suci.is_none() {
+            self.timers.back_off(Timer::Request, now, &self.config);
             return Err(Error::Concealment);
         }
         Ok(())

@@ -8,9 +8,8 @@ use super::Concealment;
 use super::Refusal;
 #[cfg(feature = "end-to-end")]
 use crate::EnterpriseKey;
-use crate::protection::Keyset;
 use crate::terms::Terms;
-use crate::wire::{Algorithms, Identity, Methods, Plane, SessionRequest, UeConfig};
+use crate::wire::{Algorithms, Choice, Identity, Methods, SessionRequest, UeConfig};
 use crate::{Backoff, Mode};
 
 /// A device's settings. Start from [`Config::new`].
@@ -199,7 +198,10 @@ impl Config {
         }
     }
 
-    pub(super) fn check(&self, terms: &Terms) -> Result<(), Refusal> {
+    /// The terms that the HSE chose, if the device takes them.
+    pub(super) fn accept(&self, choice: &Choice) -> Result<Terms, Refusal> {
+        let terms = Terms::of(&choice.config(), self.mode, choice.hse_id(), choice.receipts());
+        let terms = terms.ok_or(Refusal::NotOffered)?;
         let offer = self.capabilities();
         let offered = offer.algorithms.contains(Algorithms::cipher(terms.suite.cipher))
             && offer.algorithms.contains(Algorithms::integrity(terms.suite.integrity))
@@ -213,7 +215,7 @@ impl Config {
         } else if terms.method == Method::Umts && !takes_umts {
             Err(Refusal::Umts)
         } else {
-            Ok(())
+            Ok(terms)
         }
     }
 
@@ -223,19 +225,6 @@ impl Config {
         return self.enterprise_key.as_ref().map(|key| (key.id().to_be_bytes(), key.expose()));
         #[cfg(not(feature = "end-to-end"))]
         None
-    }
-
-    /// The keys that protect `plane`; `None` if this mode does not have it.
-    pub(super) fn keys_for(&self, plane: Plane, keys: &Keyset) -> Option<Keyset> {
-        match (plane, self.mode) {
-            (Plane::Control, _) | (_, Mode::ToHse) => Some(keys.clone()),
-            #[cfg(feature = "end-to-end")]
-            (_, Mode::ToEas) => {
-                Some(keys.eas.as_ref()?.user_keys(keys.id, self.enterprise_key.as_ref()))
-            }
-            #[cfg(feature = "end-to-end")]
-            (_, Mode::KeyOnly) => None,
-        }
     }
 
     /// Identifies the settings that a session was asked for with.

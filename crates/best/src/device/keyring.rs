@@ -1,82 +1,115 @@
 //! The keysets of a session (6.2.6.1.6).
 
-use core::{iter, mem};
+use simroot_crypto::Secret;
+use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::Refusal;
-use crate::octets::{Reader, Writer};
+#[cfg(feature = "end-to-end")]
+use crate::EasKey;
+use crate::octets::{copy, wipe};
 use crate::protection::Keyset;
 use crate::wire::KeyId;
 
+/// A keyset as plain octets. All zeros is a free slot.
+#[derive(FromBytes, Immutable, IntoBytes)]
+#[repr(C)]
+pub(super) struct Slot {
+    id: u8,
+    cipher: [u8; 16],
+    integrity: [u8; 16],
+    #[cfg(feature = "end-to-end")]
+    eas_key_id: [u8; 6],
+    #[cfg(feature = "end-to-end")]
+    psk: [u8; 32],
+}
+
+impl Slot {
+    pub(super) fn id(&self) -> KeyId {
+        KeyId::from_bits(self.id).unwrap_or(KeyId::FIRST)
+    }
+
+    /// The keys that the device shares with the HSE.
+    pub(super) fn keys(&self) -> Keyset {
+        Keyset::new(self.id(), Secret::new(self.cipher), Secret::new(self.integrity))
+    }
+
+    /// Only a session that involves an EAS has one.
+    #[cfg(feature = "end-to-end")]
+    pub(super) fn eas_key(&self) -> EasKey {
+        EasKey { id: self.eas_key_id, psk: Secret::new(self.psk) }
+    }
+
+    fn fill(&mut self, keys: &Keyset) {
+        self.id = keys.id.value();
+        self.cipher = *keys.cipher.expose();
+        self.integrity = *keys.integrity.expose();
+        #[cfg(feature = "end-to-end")]
+        if let Some(eas) = &keys.eas {
+            (self.eas_key_id, self.psk) = (eas.id, *eas.psk.expose());
+        }
+    }
+}
+
 /// Up to three keysets: the newest, the one it replaces, and one that the HSE added and kept.
+#[derive(FromBytes, Immutable, IntoBytes)]
+#[repr(C)]
 pub(super) struct KeyRing {
-    pub(super) current: Keyset,
-    older: [Option<Keyset>; 2],
-    /// Goes when a message first verifies under `current`.
-    retiring: Option<KeyId>,
+    /// The ID that goes when a message first verifies under the newest key, or 0.
+    retiring: u8,
+    slots: [Slot; 3],
 }
 
 impl KeyRing {
-    pub(super) fn new(current: Keyset) -> Self {
-        Self { current, older: [None, None], retiring: None }
+    pub(super) fn current(&self) -> &Slot {
+        &self.slots[0]
     }
 
-    pub(super) fn get(&self, id: KeyId) -> Option<&Keyset> {
-        iter::once(&self.current).chain(self.older.iter().flatten()).find(|keys| keys.id == id)
+    pub(super) fn get(&self, id: KeyId) -> Option<&Slot> {
+        self.slots.iter().find(|slot| slot.id == id.value())
     }
 
     /// Makes `new` the current keyset. One that it `replaces` under the same ID goes at once.
-    pub(super) fn install(&mut self, new: Keyset, replaces: Option<KeyId>) -> Result<(), Refusal> {
+    pub(super) fn install(&mut self, new: &Keyset, replaces: Option<KeyId>) -> Result<(), Refusal> {
         if replaces == Some(new.id) {
-            self.remove_older(new.id);
-            if self.current.id == new.id {
-                self.current = new;
-                return Ok(());
-            }
+            self.remove(new.id.value());
         }
         let in_use = self.get(new.id).is_some();
-        let free = self.older.iter_mut().find(|slot| slot.is_none() && !in_use);
-        let free = free.ok_or(Refusal::NoRoomForKey)?;
-        *free = Some(mem::replace(&mut self.current, new));
-        self.retiring = replaces;
+        let [current, older @ ..] = &mut self.slots;
+        if current.id != 0 {
+            let free = older.iter_mut().find(|slot| slot.id == 0 && !in_use);
+            copy(free.ok_or(Refusal::NoRoomForKey)?.as_mut_bytes(), current.as_bytes());
+            self.retiring = replaces.filter(|&old| old != new.id).map_or(0, KeyId::value);
+        }
+        current.fill(new);
         Ok(())
     }
 
-    /// Notes a message that verified under `id`. Returns whether that dropped a key.
-    pub(super) fn verified(&mut self, id: KeyId) -> bool {
-        let retired = self.retiring.take_if(|_| id == self.current.id);
-        retired.inspect(|&old| self.remove_older(old)).is_some()
+    /// Notes a message that verified under the current key. Returns whether that dropped another.
+    pub(super) fn retire(&mut self) -> bool {
+        let retired = core::mem::take(&mut self.retiring);
+        self.remove(retired);
+        retired != 0
     }
 
     /// Returns whether any key is left.
     pub(super) fn delete(&mut self, id: KeyId) -> bool {
-        self.remove_older(id);
-        if self.current.id == id {
-            let Some(other) = self.older.iter_mut().find_map(Option::take) else { return false };
-            self.current = other;
-            self.retiring = None;
+        self.remove(id.value());
+        let [current, older @ ..] = &mut self.slots;
+        for slot in older {
+            if current.id == 0 {
+                copy(current.as_mut_bytes(), slot.as_bytes());
+                wipe(slot.as_mut_bytes());
+                self.retiring = 0;
+            }
         }
-        true
+        current.id != 0
     }
 
-    fn remove_older(&mut self, id: KeyId) {
-        for slot in &mut self.older {
-            slot.take_if(|keys| keys.id == id);
+    fn remove(&mut self, id: u8) {
+        for slot in &mut self.slots {
+            if slot.id == id {
+                wipe(slot.as_mut_bytes());
+            }
         }
-    }
-
-    pub(super) fn write(&self, out: &mut Writer) {
-        self.current.write(out);
-        for slot in &self.older {
-            out.optional(slot.as_ref(), Keyset::write);
-        }
-        out.u8(self.retiring.map_or(0, KeyId::value));
-    }
-
-    pub(super) fn read(input: &mut Reader) -> Option<Self> {
-        Some(Self {
-            current: Keyset::read(input)?,
-            older: [input.optional(Keyset::read)?, input.optional(Keyset::read)?],
-            retiring: KeyId::from_bits(input.u8()?),
-        })
     }
 }

@@ -39,9 +39,11 @@ mod receive;
 mod record;
 mod refresh;
 mod session;
+mod timers;
 mod transmit;
 
 use simroot_aka::{Plmn, Sim};
+use zerocopy::FromZeros;
 
 #[cfg(feature = "5g")]
 pub use concealment::Concealment;
@@ -49,51 +51,73 @@ pub use config::{Config, Encryption, EnterpriseId, KeyAgreement};
 pub use event::{Dropped, Error, Event, Refusal, Transmit};
 pub use record::{MAX_STATE_LEN, RecordError, Storage, StorageFailed};
 
-use crate::time::Retry;
+use crate::octets::copy;
+use crate::protection::Keyset;
+use crate::terms::Terms;
+use crate::wire::Plane;
 use crate::{MAX_PAYLOAD, SessionId, Timestamp};
 use authenticator::Authenticator;
-use handshake::Handshake;
+use handshake::{Handshake, Route};
+use keyring::Slot;
 use outbox::{Outbox, Stage};
 use session::{Phase, Reply, Session};
+use timers::{Timer, Timers};
 
 /// A BEST device with one session. `B` holds the reading that is on its way.
+#[repr(C)]
 pub struct Device<B> {
     state: State,
     buffer: B,
 }
 
 /// Everything but the buffer, so that the protocol is compiled once whatever `B` is.
+///
+/// The small fields come first and stay there, where Thumb's short instructions reach them.
+#[repr(C)]
 struct State {
-    config: Config,
-    session: Option<Session>,
-    handshake: Option<Handshake>,
-    authenticator: Authenticator,
-    outbox: Outbox,
-    /// The application asked for a session although it has no reading.
-    connecting: bool,
-    /// The counter of the latest unprotected Session Request.
-    last_request: u8,
-    /// Paces the handshakes that the other end, or a forger, provokes.
-    restarts: Retry,
-    no_handshake_before: Timestamp,
+    phase: Phase,
     /// The stored record is behind, so nothing may be released.
     unsaved: bool,
+    /// The application asked for a session although it has no reading.
+    connecting: bool,
+    is_refreshing: bool,
+    owed: Option<Reply>,
+    /// The counter of the latest unprotected Session Request.
+    last_request: u8,
+    outbox: Outbox,
+    handshake: Handshake,
+    /// The session's, unless the phase is idle.
+    terms: Terms,
+    /// Each plane's last counter. A restart carries on above the reserved ones.
+    used: [u32; 2],
+    refused_session: SessionId,
+    no_handshake_before: Timestamp,
+    timers: Timers,
+    session: Session,
+    config: Config,
+    authenticator: Authenticator,
 }
 
 impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
     /// A device with no session. `buffer` is as long as its longest reading.
     pub fn new(config: Config, buffer: B) -> Self {
         let state = State {
-            config,
-            session: None,
-            handshake: None,
-            authenticator: Authenticator::default(),
-            outbox: Outbox::default(),
-            connecting: false,
-            last_request: 0,
-            restarts: Retry::default(),
-            no_handshake_before: Timestamp::default(),
+            phase: Phase::Idle,
             unsaved: false,
+            connecting: false,
+            is_refreshing: false,
+            owed: None,
+            last_request: 0,
+            outbox: Outbox::default(),
+            handshake: Handshake::default(),
+            terms: Terms::PLACEHOLDER,
+            used: [0; 2],
+            refused_session: SessionId::NONE,
+            no_handshake_before: Timestamp::ORIGIN,
+            timers: Timers::default(),
+            session: Session::new_zeroed(),
+            config,
+            authenticator: Authenticator::default(),
         };
         Self { state, buffer }
     }
@@ -130,10 +154,8 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
             return Err(Error::KeyOnly);
         }
         let room = self.buffer.as_mut().get_mut(..reading.len());
-        room.filter(|room| room.len() <= MAX_PAYLOAD)
-            .ok_or(Error::TooLong)?
-            .copy_from_slice(reading);
-        self.state.outbox.len = reading.len();
+        copy(room.filter(|room| room.len() <= MAX_PAYLOAD).ok_or(Error::TooLong)?, reading);
+        self.state.outbox.len = reading.len() as u16;
         self.state.set_stage(Stage::Queued);
         self.state.wake();
         self.state.start_handshake_if_needed();
@@ -150,7 +172,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
     pub fn cancel(&mut self) {
         self.state.set_stage(Stage::Empty);
         self.state.connecting = false;
-        self.state.handshake = None;
+        self.state.end_handshake();
     }
 
     /// Asks the HSE for new keys (4.3.3). [`Event::KeysRefreshed`] follows, unless six requests
@@ -159,11 +181,16 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
     /// # Errors
     /// [`Error::NoSession`] and [`Error::RefreshNotAllowed`].
     pub fn refresh_keys(&mut self) -> Result<(), Error> {
-        let session = self.state.open_session().ok_or(Error::NoSession)?;
-        if !session.terms.device_may_refresh {
+        let state = &mut self.state;
+        if state.phase != Phase::Open {
+            return Err(Error::NoSession);
+        }
+        if !state.terms.device_may_refresh {
             return Err(Error::RefreshNotAllowed);
         }
-        session.refresh.get_or_insert_default();
+        if !core::mem::replace(&mut state.is_refreshing, true) {
+            state.timers.start(Timer::Procedure, Timestamp::ORIGIN);
+        }
         Ok(())
     }
 
@@ -176,9 +203,9 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
         if self.state.outbox.is_pending() {
             return Err(Error::Busy);
         }
-        self.state.open_session().ok_or(Error::NoSession)?;
+        self.session_id().ok_or(Error::NoSession)?;
         self.cancel();
-        self.state.leave_session(Some(Phase::Closing(Retry::default())));
+        self.state.leave_session(Phase::Closing);
         Ok(())
     }
 
@@ -187,7 +214,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
         if network != self.state.config.serving_network {
             self.state.config.serving_network = network;
             // The request's content changes, so it must not keep its counter.
-            self.state.handshake = None;
+            self.state.end_handshake();
             self.state.start_handshake_if_needed();
         }
     }
@@ -197,32 +224,26 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
     pub fn reconfigure(&mut self, config: Config) {
         let state = &mut self.state;
         let unchanged = config.fingerprint() == state.config.fingerprint();
-        if state
-            .open_session()
-            .is_some_and(|session| !unchanged || config.check(&session.terms).is_err())
-        {
-            state.leave_session(Some(Phase::Closing(Retry::default())));
+        if state.phase == Phase::Open && !(unchanged && config.accept(&state.session.choice).is_ok()) {
+            state.leave_session(Phase::Closing);
             state.connecting = true;
         }
-        (state.config, state.handshake) = (config, None);
+        state.config = config;
+        state.end_handshake();
         state.start_handshake_if_needed();
     }
 
     /// The key that a key-only session has agreed with the EAS, and its ID (4.6.1.2).
     #[cfg(feature = "end-to-end")]
-    pub fn eas_key(&self) -> Option<&crate::EasKey> {
-        let session = self.state.session.as_ref()?;
-        session
-            .keys
-            .current
-            .eas
-            .as_ref()
-            .filter(|_| session.is_open() && !session.terms.mode.carries_data())
+    pub fn eas_key(&self) -> Option<crate::EasKey> {
+        let state = &self.state;
+        let is_agreed = state.phase == Phase::Open && !state.terms.mode.carries_data();
+        is_agreed.then(|| state.session.keys.current().eas_key())
     }
 
     /// The ID of the session in which readings can be sent.
     pub fn session_id(&self) -> Option<SessionId> {
-        self.state.session.as_ref().filter(|session| session.is_open()).map(|session| session.id)
+        (self.state.phase == Phase::Open).then(|| self.state.session.id())
     }
 
     /// When [`transmit`](Self::transmit) next has work, which may be in the past. With `None`
@@ -244,7 +265,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
         storage: &mut dyn Storage,
         out: &mut [u8],
     ) -> Result<Option<Transmit>, Error> {
-        self.state.transmit(now, self.buffer.as_ref(), storage, out)
+        self.state.transmit(&now, self.buffer.as_ref(), storage, out)
     }
 
     /// Handles a datagram, which is decrypted in place.
@@ -258,7 +279,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
         sim: &mut dyn Sim,
         storage: &mut dyn Storage,
     ) -> Result<Event<'d>, Error> {
-        let event = self.state.receive(now, datagram, sim)?;
+        let event = self.state.receive(&now, datagram, sim)?;
         self.state.start_handshake_if_needed();
         self.state.save(self.buffer.as_ref(), storage)?;
         Ok(event)
@@ -266,46 +287,59 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
 }
 
 impl State {
-    fn open_session(&mut self) -> Option<&mut Session> {
-        self.session.as_mut().filter(|session| session.is_open())
+    fn has_session(&self) -> bool {
+        self.phase != Phase::Idle
     }
 
     fn wake(&mut self) {
-        if let Some(session) = self.open_session()
-            && session.owed.is_none()
-            && session.confirmations_left > 0
-        {
-            session.confirmations_left -= 1;
-            session.owed = Some(Reply::Confirmation);
+        if self.phase == Phase::Open && self.owed.is_none() && self.session.confirmations_left > 0 {
+            self.session.confirmations_left -= 1;
+            self.owed = Some(Reply::Confirmation);
             self.unsaved = true;
         }
     }
 
     fn set_stage(&mut self, stage: Stage) {
-        self.outbox.stage = stage;
+        self.outbox.reset(stage);
+        self.timers.start(Timer::Reading, Timestamp::ORIGIN);
         self.unsaved |= self.config.keep_reading;
     }
 
-    /// Closes the session. With `last_word`, its keys stay in memory for that exchange alone.
-    fn leave_session(&mut self, last_word: Option<Phase>) {
-        match (&mut self.session, last_word) {
-            (Some(session), Some(phase)) => session.close(phase),
-            _ => self.session = None,
+    /// Closes the session. Until `phase` is idle, its keys stay in memory for the last exchange alone.
+    fn leave_session(&mut self, phase: Phase) {
+        (self.phase, self.owed, self.is_refreshing) = (phase, None, false);
+        if phase == Phase::Idle {
+            self.forget_session();
         }
-        self.handshake.take_if(|handshake| handshake.inside_session);
-        self.outbox.carry_over();
+        if self.handshake.route == Some(Route::InsideSession) {
+            self.end_handshake();
+        }
+        self.set_stage(self.outbox.carried_over());
+        self.timers.start(Timer::Procedure, Timestamp::ORIGIN);
         self.unsaved = true;
     }
 
-    fn seed(&self) -> u64 {
-        u64::from_be_bytes(self.config.imsi.to_ef_imsi())
+    fn forget_session(&mut self) {
+        (self.phase, self.owed, self.is_refreshing) = (Phase::Idle, None, false);
+        self.session.wipe();
+    }
+
+    /// The keys of `slot` that protect `plane`.
+    #[cfg_attr(not(feature = "end-to-end"), expect(unused_variables))]
+    fn keys_for(&self, plane: Plane, slot: &Slot) -> Keyset {
+        #[cfg(feature = "end-to-end")]
+        if plane == Plane::User && self.terms.mode.is_end_to_end() {
+            return slot.eas_key().user_keys(slot.id(), self.config.enterprise_key.as_ref());
+        }
+        slot.keys()
     }
 }
 
 #[cfg(test)]
 impl<B> Device<B> {
     /// Moves a counter on, as if everything up to `used` had been sent.
-    pub(crate) fn skip_counters(&mut self, plane: crate::wire::Plane, used: u32) {
-        *self.state.session.as_mut().unwrap().sender(plane) = session::Sender::after(used);
+    pub(crate) fn skip_counters(&mut self, plane: Plane, used: u32) {
+        let sequence = self.state.terms.suite.sequence(plane);
+        (self.state.used[sequence], self.state.session.reserved[sequence]) = (used, used);
     }
 }

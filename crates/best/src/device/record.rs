@@ -1,33 +1,53 @@
 //! The persistent record.
 //!
-//! Version 1: `SR`, the version, a zero, the fields' length and the reading's in two octets each, the
-//! fields, eight octets of SHA-256 over all of that and the reading; then the reading.
+//! Version 1 is the octets of a [`Record`], less its session if there is none, and then the reading.
+//! Numbers are in the device's own byte order.
+
+use core::mem::offset_of;
 
 use simroot_crypto::sha256;
-use zeroize::Zeroizing;
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::State;
-use super::outbox::{Outbox, Stage};
-use super::session::Session;
-use crate::octets::{Reader, Writer};
-use crate::time::Retry;
+use super::outbox::Stage;
+use super::session::{Phase, Session};
+use crate::octets::copy;
 use crate::wire::{Counter, KeyId};
 
 /// No release makes the `state` of [`Storage::save`] longer than this.
 pub const MAX_STATE_LEN: usize = 512;
 
-const MAGIC: [u8; 2] = *b"SR";
 const VERSION: u8 = 1;
-const HEADER_LEN: usize = 8;
-const MAX_FIELDS_LEN: usize = if cfg!(feature = "end-to-end") { 336 } else { 216 };
-const CHECKSUM_LEN: usize = 8;
+const FORMAT: [u8; 4] = [b'S', b'R', VERSION, 0];
+
+#[derive(FromBytes, Immutable, IntoBytes)]
+#[repr(C)]
+struct Record {
+    format: [u8; 4],
+    /// Eight octets of SHA-256 over all that follows, the reading included.
+    checksum: [u8; 8],
+    state_len: u16,
+    reading_len: u16,
+    fingerprint: [u8; 8],
+    last_request: u8,
+    has_reading: u8,
+    unused: u8,
+    /// Both 0 until the reading is numbered.
+    reading_key_id: u8,
+    reading_counter: u32,
+    /// Longer with the `end-to-end` feature. A build takes only a session of its own length.
+    session: Session,
+}
+
+const _: () = assert!(size_of::<Record>() <= MAX_STATE_LEN);
 
 /// Where a device keeps its session. The record holds keys.
 pub trait Storage {
     /// Replaces the record with `state` followed by `reading`, and returns once that is durable.
     ///
     /// A power cut during the call may leave the previous record or a damaged one, but never one
-    /// older still. `reading` is empty unless [`Config::keep_reading`](super::Config) is set.
+    /// older still. So erase and rewrite one place, and keep no second copy to fall back on.
+    /// `reading` is empty unless [`Config::keep_reading`](super::Config) is set.
     fn save(&mut self, state: &[u8], reading: &[u8]) -> Result<(), StorageFailed>;
 }
 
@@ -60,94 +80,69 @@ impl State {
         if !self.unsaved {
             return Ok(());
         }
-        let keep = self.config.keep_reading && self.outbox.is_pending();
-        let reading = if keep { self.outbox.reading(buffer) } else { &[] };
-
-        let mut fields = Zeroizing::new([0; MAX_FIELDS_LEN]);
-        let mut out = Writer::new(&mut *fields);
-        out.put(&self.config.fingerprint());
-        out.u8(self.last_request);
-        out.optional(keep.then_some(self.outbox.stage), write_stage);
-        out.optional(self.session.as_ref().filter(|session| session.is_open()), Session::write);
-        let fields = out.finish().ok_or(StorageFailed)?;
-
-        let mut state = Zeroizing::new([0; HEADER_LEN + MAX_FIELDS_LEN + CHECKSUM_LEN]);
-        let mut out = Writer::new(&mut *state);
-        out.put(&MAGIC);
-        out.put(&[VERSION, 0]);
-        out.uint(fields.len() as u64, 2);
-        out.uint(reading.len() as u64, 2);
-        out.put(fields);
-        let checksum = sha256(&[out.written().ok_or(StorageFailed)?, reading]);
-        out.put(&checksum[..CHECKSUM_LEN]);
-        storage.save(out.finish().ok_or(StorageFailed)?, reading)?;
+        let mut record = Record::new_zeroed();
+        record.format = FORMAT;
+        record.fingerprint = self.config.fingerprint();
+        record.last_request = self.last_request;
+        let mut reading = &[][..];
+        if self.config.keep_reading && self.outbox.is_pending() {
+            reading = self.outbox.reading(buffer);
+            record.has_reading = 1;
+            record.reading_len = reading.len() as u16;
+            record.reading_key_id = self.outbox.key_id.map_or(0, KeyId::value);
+            record.reading_counter = self.outbox.counter.map_or(0, Counter::value);
+        }
+        copy(record.session.as_mut_bytes(), self.session.as_bytes());
+        let is_open = self.phase == Phase::Open;
+        let len = if is_open { size_of::<Record>() } else { offset_of!(Record, session) };
+        record.state_len = len as u16;
+        record.checksum = checksum(&record.as_bytes()[..len], reading);
+        storage.save(&record.as_bytes()[..len], reading)?;
         self.unsaved = false;
         Ok(())
     }
 
-    pub(super) fn restore(&mut self, record: &[u8], buffer: &mut [u8]) -> Result<(), RecordError> {
-        if let Some(&[version, ..]) = record.strip_prefix(&MAGIC)
+    pub(super) fn restore(&mut self, octets: &[u8], buffer: &mut [u8]) -> Result<(), RecordError> {
+        let mut record = Record::new_zeroed();
+        copy(record.as_mut_bytes(), octets);
+        if let [b'S', b'R', version, _] = record.format
             && version > VERSION
         {
             return Err(RecordError::Newer(version));
         }
-        let (fields, reading) = checked_parts(record).ok_or(RecordError::Damaged)?;
-        let input = &mut Reader(fields);
-        let mut read = || {
-            Some((
-                input.array()?,
-                input.u8()?,
-                input.optional(read_stage)?,
-                input.optional(Session::read)?,
-            ))
-        };
-        let (fingerprint, last_request, stage, session) = read().ok_or(RecordError::Damaged)?;
-        buffer
-            .get_mut(..reading.len())
-            .ok_or(RecordError::ReadingTooLong)?
-            .copy_from_slice(reading);
+        let (state, rest) =
+            octets.split_at_checked(record.state_len.into()).ok_or(RecordError::Damaged)?;
+        let reading = rest.get(..record.reading_len.into()).ok_or(RecordError::Damaged)?;
+        if record.format != FORMAT || record.checksum != checksum(state, reading) {
+            return Err(RecordError::Damaged);
+        }
+        copy(buffer.get_mut(..reading.len()).ok_or(RecordError::ReadingTooLong)?, reading);
 
-        self.last_request = last_request;
-        self.outbox = Outbox { stage: stage.unwrap_or_default(), len: reading.len() };
-        self.handshake = None;
-        self.session = session.filter(|session| {
-            fingerprint == self.config.fingerprint() && self.config.check(&session.terms).is_ok()
-        });
-        if self.session.is_none() {
-            self.outbox.carry_over();
+        self.end_handshake();
+        self.forget_session();
+        self.last_request = record.last_request;
+        self.outbox.len = record.reading_len;
+        self.set_stage(if record.has_reading != 0 { Stage::Queued } else { Stage::Empty });
+        self.unsaved = false;
+        if state.len() == size_of::<Record>()
+            && record.fingerprint == self.config.fingerprint()
+            && let Ok(terms) = self.config.accept(&record.session.choice)
+        {
+            copy(self.session.as_mut_bytes(), record.session.as_bytes());
+            (self.phase, self.terms, self.used) = (Phase::Open, terms, record.session.reserved);
+            if let Some(counter) = Counter::new(record.reading_counter) {
+                self.outbox.stage = Stage::Numbered;
+                self.outbox.counter = Some(counter);
+                self.outbox.key_id = KeyId::from_bits(record.reading_key_id);
+            }
         }
         self.start_handshake_if_needed();
         Ok(())
     }
 }
 
-/// The fields and the reading, if the checksum is right.
-fn checked_parts(record: &[u8]) -> Option<(&[u8], &[u8])> {
-    let mut input = Reader(record);
-    let [a, b, VERSION, 0] = input.array()? else { return None };
-    let [fields_len, reading_len] = [input.array()?, input.array()?].map(u16::from_be_bytes);
-    let fields = input.take(fields_len.into())?;
-    let checksum = input.take(CHECKSUM_LEN)?;
-    let reading = input.take(reading_len.into())?;
-    let expected = sha256(&[record.get(..HEADER_LEN + fields.len())?, reading]);
-    ([a, b] == MAGIC && expected[..CHECKSUM_LEN] == *checksum).then_some((fields, reading))
-}
-
-fn write_stage(stage: Stage, out: &mut Writer) {
-    let numbered = match stage {
-        Stage::Numbered { counter, key_id, .. } => Some((counter, key_id)),
-        _ => None,
-    };
-    out.optional(numbered, |(counter, key_id), out| {
-        out.u32(counter.value());
-        out.u8(key_id.value());
-    });
-}
-
-fn read_stage(input: &mut Reader) -> Option<Stage> {
-    let numbered = input.optional(|input| {
-        let (counter, key_id) = (Counter::new(input.u32()?)?, KeyId::from_bits(input.u8()?)?);
-        Some(Stage::Numbered { counter, key_id, retry: Retry::default() })
-    })?;
-    Some(numbered.unwrap_or(Stage::Queued))
+fn checksum(state: &[u8], reading: &[u8]) -> [u8; 8] {
+    let covered = state.get(offset_of!(Record, state_len)..).unwrap_or_default();
+    let [a, b, c, d, e, f, g, h, ..] = sha256(&[covered, reading]);
+    [a, b, c, d, e, f, g, h]
 }

@@ -2,13 +2,15 @@
 
 use simroot_crypto::Direction;
 
+use super::handshake::Route;
+use super::keyring::Slot;
 use super::outbox::Stage;
-use super::session::{Phase, Reply, Session};
+use super::session::{Phase, Reply};
+use super::timers::Timer;
 use super::{Error, State, Storage, Transmit};
-use crate::protection::Body;
-use crate::time::Retry;
-use crate::wire::{Control, Counter, Plane};
-use crate::{MessageKind, SessionId, Timestamp};
+use crate::octets::Writer;
+use crate::wire::{Counter, Header, Plane};
+use crate::{MessageKind, RejectReason, Timestamp};
 
 const REFRESH_ATTEMPTS: u8 = 6;
 const TERMINATE_ATTEMPTS: u8 = 4;
@@ -17,249 +19,253 @@ const PROTECTED_REQUEST_ATTEMPTS: u8 = 3;
 /// Unprotected requests count from 1 to this, so that what follows stays within one octet.
 const LAST_REQUEST_COUNTER: u8 = 127;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Job {
     RejectStart,
-    Reply(Reply),
+    Reply,
     Reading,
     Request,
     Refresh,
     Terminate,
 }
 
-/// `None` when the job changed the state and sent nothing.
-type Sent = Result<Option<Transmit>, Error>;
+impl Job {
+    /// The most urgent first.
+    const ALL: &[Self] =
+        &[Self::RejectStart, Self::Reply, Self::Reading, Self::Request, Self::Refresh, Self::Terminate];
 
-/// What a call to `transmit` lends.
-struct Call<'a> {
-    now: Timestamp,
-    buffer: &'a [u8],
-    storage: &'a mut dyn Storage,
-    out: &'a mut [u8],
+    /// The schedule on which it is resent, if it is.
+    fn timer(self) -> Option<Timer> {
+        match self {
+            Self::RejectStart | Self::Reply => None,
+            Self::Reading => Some(Timer::Reading),
+            Self::Request => Some(Timer::Request),
+            Self::Refresh | Self::Terminate => Some(Timer::Procedure),
+        }
+    }
 }
 
 impl State {
     pub(super) fn deadline(&self) -> Option<Timestamp> {
-        let save = self.unsaved.then(Timestamp::default);
-        save.or_else(|| self.jobs().map(|(due, _)| due).min())
+        let mut earliest = self.unsaved.then_some(&Timestamp::ORIGIN);
+        for &job in Job::ALL {
+            if let Some(due) = self.due(job)
+                && earliest.is_none_or(|earliest| due < earliest)
+            {
+                earliest = Some(due);
+            }
+        }
+        earliest.copied()
     }
 
-    /// Everything that waits to be sent, the most urgent first.
-    fn jobs(&self) -> impl Iterator<Item = (Timestamp, Job)> {
-        const AT_ONCE: Timestamp = Timestamp::from_millis(0);
-        let (handshake, session) = (self.handshake.as_ref(), self.session.as_ref());
-        let reply = session.and_then(|session| match (session.phase, session.owed) {
-            (Phase::Ending(reply), _) => Some(reply),
-            (_, Some(Reply::Confirmation)) if self.holds_back_new_key(session) => None,
-            (_, owed) => owed,
-        });
-        let reading = session.filter(|session| session.is_open()).and(match self.outbox.stage {
-            Stage::Queued => Some(AT_ONCE),
-            Stage::Numbered { retry, .. } => Some(retry.due),
-            _ => None,
-        });
-        let closing = session.and_then(|session| match session.phase {
-            Phase::Closing(retry) => Some(retry.due),
-            _ => None,
-        });
-        [
-            handshake.and_then(|handshake| handshake.owed).map(|_| (AT_ONCE, Job::RejectStart)),
-            reply.map(|reply| (AT_ONCE, Job::Reply(reply))),
-            reading.map(|due| (due, Job::Reading)),
-            handshake.map(|handshake| (handshake.retry.due, Job::Request)),
-            session.and_then(|session| session.refresh).map(|retry| (retry.due, Job::Refresh)),
-            closing.map(|due| (due, Job::Terminate)),
-        ]
-        .into_iter()
-        .flatten()
+    fn due(&self, job: Job) -> Option<&Timestamp> {
+        let is_waiting = match job {
+            Job::RejectStart => self.handshake.owed.is_some(),
+            Job::Reply => match self.owed {
+                // It would reveal the new key while a reading still needs the old one.
+                Some(Reply::Confirmation) => {
+                    core::ptr::eq(self.sending_key(), self.session.keys.current())
+                }
+                owed => owed.is_some(),
+            },
+            Job::Reading => self.phase == Phase::Open && self.outbox.is_pending(),
+            Job::Request => self.handshake.route.is_some(),
+            Job::Refresh => self.is_refreshing,
+            Job::Terminate => self.phase == Phase::Closing,
+        };
+        is_waiting.then(|| job.timer().map_or(&Timestamp::ORIGIN, |timer| self.timers.due(timer)))
     }
 
-    fn holds_back_new_key(&self, session: &Session) -> bool {
-        session.sending_key(self.outbox.pinned_key()).id != session.keys.current.id
+    fn sending_key(&self) -> &Slot {
+        let keys = &self.session.keys;
+        self.outbox.key_id.and_then(|pinned| keys.get(pinned)).unwrap_or(keys.current())
     }
 
     pub(super) fn transmit(
         &mut self,
-        now: Timestamp,
+        now: &Timestamp,
         buffer: &[u8],
         storage: &mut dyn Storage,
         out: &mut [u8],
-    ) -> Sent {
-        let call = &mut Call { now, buffer, storage, out };
-        loop {
-            let Some((_, job)) = self.jobs().find(|&(due, _)| due <= now) else {
-                self.save(call.buffer, call.storage)?;
-                return Ok(None);
-            };
-            let sent = match job {
-                Job::RejectStart => self.reject_start(call),
-                Job::Reply(reply) => self.reply(reply, call),
-                Job::Reading => self.reading(call),
-                Job::Request => self.request(call),
-                Job::Refresh => self.request_keys(call),
-                Job::Terminate => self.request_termination(call),
-            };
+    ) -> Result<Option<Transmit>, Error> {
+        let next = loop {
+            let is_due = |job: &&Job| self.due(**job).is_some_and(|due| due <= now);
+            let Some(&job) = Job::ALL.iter().find(is_due) else { break None };
+            let counter = self.number(job, now);
             self.start_handshake_if_needed();
-            if sent != Ok(None) {
-                return sent;
+            if let Some(counter) = counter? {
+                break Some((job, counter));
+            }
+        };
+        self.save(buffer, storage)?;
+        let Some((job, counter)) = next else { return Ok(None) };
+        let transmit = self.write(job, counter, buffer, out).ok_or(Error::BufferTooSmall)?;
+        self.note_sent(job, now);
+        self.start_handshake_if_needed();
+        Ok(Some(transmit))
+    }
+
+    /// The datagram's counter; `None` if the state changed instead, and there is no datagram.
+    fn number(&mut self, job: Job, now: &Timestamp) -> Result<Option<Counter>, Error> {
+        let is_resynchronisation = |reason| reason == RejectReason::RESYNCHRONISE;
+        let is_moot = |reason| is_resynchronisation(reason) && self.authenticator.auts().is_none();
+        match job {
+            Job::RejectStart if self.handshake.owed.is_some_and(is_moot) => {
+                self.handshake.owed = None;
+            }
+            Job::RejectStart => {
+                self.handshake.rejected = true;
+                let request = self.handshake.request.unwrap_or(Counter::FIRST);
+                return Ok(Some(Counter::after(request.value()).unwrap_or(request)));
+            }
+            Job::Reply if matches!(self.owed, Some(Reply::Reject(reason)) if is_moot(reason)) => {
+                self.owed = None;
+            }
+            Job::Reading => return self.number_reading(),
+            Job::Request => return self.number_request(now),
+            Job::Terminate if self.timers.attempts(Timer::Procedure) >= TERMINATE_ATTEMPTS => {
+                self.forget_session();
+            }
+            Job::Reply | Job::Refresh | Job::Terminate => {
+                return Ok(self.take_counter(Plane::Control));
             }
         }
+        Ok(None)
     }
 
-    fn reject_start(&mut self, call: &mut Call) -> Sent {
-        let Some(handshake) = &mut self.handshake else { return Ok(None) };
-        let (Some((session, reason, auts)), Some((_, request))) =
-            (handshake.owed.take(), handshake.request)
-        else {
-            return Ok(None);
-        };
-        handshake.rejected = true;
-        let counter = Counter::after(request.value()).unwrap_or(request);
-        let len = Control::Reject { reason, auts }.write_unprotected(session, counter, call.out);
-        written(len, MessageKind::Reject)
-    }
-
-    fn reply(&mut self, reply: Reply, call: &mut Call) -> Sent {
-        let Some(session) = &self.session else { return Ok(None) };
-        let (key_id, res) = (session.keys.current.id, session.accepted.res.clone());
-        let message = match reply {
-            Reply::Confirmation => Control::Confirmation { key_id, response: res.expose() },
-            Reply::Resynchronise(auts) => Control::resynchronise(auts),
-            Reply::Reject(reason) => Control::reject(reason),
-            Reply::TerminateResponse => Control::TerminateResponse,
-        };
-        let sent = self.send_control(&message, call)?;
-        match self.open_session() {
-            Some(session) => session.owed = None,
-            None => self.session = None,
-        }
-        Ok(sent)
-    }
-
-    fn reading(&mut self, call: &mut Call) -> Sent {
-        let Some(session) = &self.session else { return Ok(None) };
-        let (current, terms) = (session.keys.current.id, session.terms);
-        if self.outbox.len > terms.suite.max_payload() || !terms.mode.carries_data() {
+    fn number_reading(&mut self) -> Result<Option<Counter>, Error> {
+        let carries_data = self.terms.mode.carries_data();
+        if usize::from(self.outbox.len) > self.terms.suite.max_payload() || !carries_data {
             self.set_stage(Stage::Empty);
-            return Err(if terms.mode.carries_data() { Error::TooLong } else { Error::KeyOnly });
+            return Err(if carries_data { Error::TooLong } else { Error::KeyOnly });
         }
-        let Stage::Numbered { counter, key_id, mut retry } = self.outbox.stage else {
-            if let Some(counter) = self.take_counter(Plane::User) {
-                self.set_stage(Stage::Numbered {
-                    counter,
-                    key_id: current,
-                    retry: Retry::default(),
-                });
-            }
-            return Ok(None);
-        };
-        self.save(call.buffer, call.storage)?;
-        let sent = self.seal(counter, Body::User(self.outbox.reading(call.buffer)), call.out)?;
-        if terms.receipts {
-            retry.sent(call.now, self.config.backoff, self.seed());
-            self.outbox.stage = Stage::Numbered { counter, key_id, retry };
-        } else {
-            self.set_stage(Stage::Sent(counter));
+        if self.outbox.stage == Stage::Queued
+            && let Some(counter) = self.take_counter(Plane::User)
+        {
+            self.set_stage(Stage::Numbered);
+            self.outbox.counter = Some(counter);
+            self.outbox.key_id = Some(self.session.keys.current().id());
         }
-        Ok(sent)
+        Ok(self.outbox.counter)
     }
 
-    fn request(&mut self, call: &mut Call) -> Sent {
-        let Some(handshake) = &self.handshake else { return Ok(None) };
-        let inside_session = handshake.inside_session;
-        if inside_session && handshake.retry.attempts >= PROTECTED_REQUEST_ATTEMPTS {
-            self.begin_handshake(false);
-            return Ok(None);
-        }
-        let Some((session, counter)) = handshake.request else {
+    #[cfg_attr(not(feature = "5g"), expect(unused_variables))]
+    fn number_request(&mut self, now: &Timestamp) -> Result<Option<Counter>, Error> {
+        let is_inside = self.handshake.route == Some(Route::InsideSession);
+        if is_inside && self.timers.attempts(Timer::Request) >= PROTECTED_REQUEST_ATTEMPTS {
+            self.begin_handshake(Route::Unprotected);
+        } else if self.handshake.request.is_none() {
             #[cfg(feature = "5g")]
-            self.conceal_identity(call.now)?;
-            let request = self.number_request(inside_session);
-            self.handshake.iter_mut().for_each(|handshake| handshake.request = request);
-            return Ok(None);
-        };
-        self.save(call.buffer, call.storage)?;
-        let message = self.request_message(counter);
-        let sent = if inside_session {
-            self.seal(counter, Body::Control(&message), call.out)?
-        } else {
-            written(message.write_unprotected(session, counter, call.out), message.kind())?
-        };
-        let seed = self.seed();
-        if let Some(handshake) = &mut self.handshake {
-            handshake.retry.sent(call.now, self.config.backoff, seed);
-            (handshake.has_refused, handshake.has_slowed) = (false, false);
+            self.conceal_identity(now)?;
+            self.handshake.request = if is_inside {
+                self.take_counter(Plane::Control)
+            } else {
+                // An identical request would get the previous handshake's Start, whose keys are spent.
+                self.last_request = self.last_request % LAST_REQUEST_COUNTER + 1;
+                Counter::new(self.last_request.into())
+            };
         }
-        Ok(sent)
-    }
-
-    fn number_request(&mut self, inside_session: bool) -> Option<(SessionId, Counter)> {
-        if inside_session {
-            let counter = self.take_counter(Plane::Control)?;
-            return Some((self.session.as_ref()?.id, counter));
-        }
-        // An identical request would get the previous handshake's Start, whose keys are spent.
-        self.last_request = self.last_request % LAST_REQUEST_COUNTER + 1;
-        Some((SessionId::NONE, Counter::new(self.last_request.into()).unwrap_or(Counter::FIRST)))
-    }
-
-    fn request_keys(&mut self, call: &mut Call) -> Sent {
-        let serving_network = self.session.as_ref().map(|session| session.serving_network);
-        let sent = self.send_control(&Control::ManageKeysRequest { serving_network }, call)?;
-        let (backoff, seed) = (self.config.backoff, self.seed());
-        if let Some(session) = &mut self.session {
-            session.refresh.take_if(|retry| {
-                retry.sent(call.now, backoff, seed);
-                retry.attempts >= REFRESH_ATTEMPTS
-            });
-        }
-        Ok(sent)
-    }
-
-    fn request_termination(&mut self, call: &mut Call) -> Sent {
-        let Some(Session { phase: Phase::Closing(mut retry), .. }) = self.session else {
-            return Ok(None);
-        };
-        if retry.attempts >= TERMINATE_ATTEMPTS {
-            self.session = None;
-            return Ok(None);
-        }
-        let sent = self.send_control(&Control::TerminateRequest, call)?;
-        retry.sent(call.now, self.config.backoff, self.seed());
-        self.session.iter_mut().for_each(|session| session.phase = Phase::Closing(retry));
-        Ok(sent)
-    }
-
-    fn send_control(&mut self, message: &Control, call: &mut Call) -> Sent {
-        let Some(counter) = self.take_counter(Plane::Control) else { return Ok(None) };
-        self.save(call.buffer, call.storage)?;
-        self.seal(counter, Body::Control(message), call.out)
+        Ok(self.handshake.request)
     }
 
     /// Counters never wrap: when they run out, the session ends.
     fn take_counter(&mut self, plane: Plane) -> Option<Counter> {
-        let taken = self.session.as_mut()?.sender(plane).take(self.config.counter_block);
-        let Some((counter, new_block)) = taken else {
-            self.leave_session(None);
+        let sequence = self.terms.suite.sequence(plane) & 1;
+        let Some(counter) = Counter::after(self.used[sequence]) else {
+            self.leave_session(Phase::Idle);
             return None;
         };
-        self.unsaved |= new_block;
+        self.used[sequence] = counter.value();
+        let reserved = &mut self.session.reserved[sequence];
+        if counter.value() > *reserved {
+            *reserved = counter.value() + u32::from(self.config.counter_block.saturating_sub(1));
+            self.unsaved = true;
+        }
         Some(counter)
     }
 
-    fn seal(&self, counter: Counter, body: Body, out: &mut [u8]) -> Sent {
-        let Some(session) = &self.session else { return Ok(None) };
-        let keys =
-            self.config.keys_for(body.plane(), session.sending_key(self.outbox.pinned_key()));
-        let keys = &keys.ok_or(Error::KeyOnly)?;
-        let len = session.terms.suite.seal(keys, Direction::Uplink, session.id, counter, body, out);
-        written(
-            len,
-            if let Body::Control(message) = body { message.kind() } else { MessageKind::Data },
-        )
+    /// `None` if the datagram does not fit.
+    fn write(&self, job: Job, counter: Counter, buffer: &[u8], out: &mut [u8]) -> Option<Transmit> {
+        let slot = self.sending_key();
+        let mut header = Header {
+            plane: if job == Job::Reading { Plane::User } else { Plane::Control },
+            key_id: Some(slot.id()),
+            counter,
+            session: self.session.id(),
+        };
+        let mut reply = self.owed;
+        if job == Job::RejectStart {
+            header = Header::unprotected(counter, self.refused_session);
+            reply = self.handshake.owed.map(Reply::Reject);
+        } else if job == Job::Request && self.handshake.route == Some(Route::Unprotected) {
+            header = Header::unprotected(counter, self.request_session());
+        }
+        let mut out = Writer::new(out);
+        header.write(&mut out);
+        let kind = match job {
+            Job::RejectStart | Job::Reply => self.write_reply(reply?, &mut out),
+            Job::Reading => {
+                self.terms.suite.write_payload(self.outbox.reading(buffer), &mut out);
+                MessageKind::Data
+            }
+            Job::Request => {
+                self.write_request(counter, &mut out);
+                MessageKind::SessionRequest
+            }
+            Job::Refresh => {
+                out.manage_keys_request(Some(&self.session.serving_network));
+                MessageKind::ManageKeysRequest
+            }
+            Job::Terminate => {
+                out.terminate_request();
+                MessageKind::TerminateRequest
+            }
+        };
+        let len = if header.key_id.is_some() {
+            let keys = self.keys_for(header.plane, slot);
+            self.terms.suite.protect(&keys, Direction::Uplink, &header, out)?
+        } else {
+            out.written()?.len()
+        };
+        Some(Transmit { len, kind })
     }
-}
 
-fn written(len: Option<usize>, kind: MessageKind) -> Sent {
-    len.map(|len| Some(Transmit { len, kind })).ok_or(Error::BufferTooSmall)
+    fn write_reply(&self, reply: Reply, out: &mut Writer) -> MessageKind {
+        match reply {
+            Reply::Confirmation => {
+                out.confirmation(self.session.keys.current().id(), self.session.res());
+                MessageKind::Confirmation
+            }
+            Reply::Reject(reason) => {
+                let auts = self.authenticator.auts();
+                out.reject(reason, auts.filter(|_| reason == RejectReason::RESYNCHRONISE));
+                MessageKind::Reject
+            }
+            Reply::TerminateResponse => {
+                out.terminate_response();
+                MessageKind::TerminateResponse
+            }
+        }
+    }
+
+    fn note_sent(&mut self, job: Job, now: &Timestamp) {
+        if let Some(timer) = job.timer() {
+            self.timers.back_off(timer, now, &self.config);
+        }
+        match job {
+            Job::RejectStart => self.handshake.owed = None,
+            Job::Reply if self.phase == Phase::Open => self.owed = None,
+            Job::Reply => self.forget_session(),
+            Job::Reading if !self.terms.receipts => {
+                let counter = self.outbox.counter;
+                self.set_stage(Stage::Sent);
+                self.outbox.counter = counter;
+            }
+            Job::Request => (self.handshake.has_refused, self.handshake.has_slowed) = (false, false),
+            Job::Refresh => {
+                self.is_refreshing = self.timers.attempts(Timer::Procedure) < REFRESH_ATTEMPTS;
+            }
+            Job::Reading | Job::Terminate => {}
+        }
+    }
 }

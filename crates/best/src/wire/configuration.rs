@@ -3,6 +3,8 @@
 use simroot_aka::Method;
 use simroot_crypto::{Cipher, Integrity};
 
+use crate::octets::copy;
+
 /// A set of algorithms: the three octets of flags that both TLVs lay out alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Algorithms(u32);
@@ -229,7 +231,11 @@ impl HseConfig {
     pub(crate) const EMSDP: u8 = 1;
 
     pub(crate) fn parse(value: &[u8]) -> Self {
-        let o: [u8; 8] = padded(value);
+        Self { before_release_17: value.len() <= 6, ..Self::from_octets(&padded(value)) }
+    }
+
+    #[inline(always)] // A device reads a few fields at a time, and the code for the rest goes.
+    pub(super) fn from_octets(o: &[u8; 8]) -> Self {
         Self {
             activated: o[0] & 0x80 != 0,
             control_protocol: o[1],
@@ -243,7 +249,7 @@ impl HseConfig {
             length_size: o[5] & 0x0f,
             eap_aka_prime: o[6] & 0x40 != 0,
             methods: Methods::from_octet(o[7]),
-            before_release_17: value.len() <= 6,
+            before_release_17: false,
         }
     }
 
@@ -268,6 +274,8 @@ pub(super) fn flag(set: bool, bit: u8) -> u8 {
 }
 
 /// Missing trailing octets read as zero, and a later release's extra ones are ignored.
-fn padded<const N: usize>(value: &[u8]) -> [u8; N] {
-    core::array::from_fn(|i| value.get(i).copied().unwrap_or(0))
+pub(super) fn padded<const N: usize>(value: &[u8]) -> [u8; N] {
+    let mut octets = [0; N];
+    copy(&mut octets, value);
+    octets
 }

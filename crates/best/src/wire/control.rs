@@ -7,7 +7,7 @@ use simroot_aka::{Auts, Plmn};
 use super::session_setup::serving_network;
 use super::tlv::{Tlvs, tag};
 use super::{
-    Counter, Header, KeyAgreement, KeyId, Malformed, Plane, RejectReason, SessionId,
+    Counter, Header, KeyAgreement, KeyId, Malformed, RejectReason, SessionId,
     SessionRequest, SessionStart,
 };
 use crate::octets::Writer;
@@ -86,6 +86,7 @@ impl<'a> Control<'a> {
         Self::Reject { reason, auts: None }
     }
 
+    #[cfg(test)]
     pub(crate) fn resynchronise(auts: Auts) -> Self {
         Self::Reject { reason: RejectReason::RESYNCHRONISE, auts: Some(auts) }
     }
@@ -107,15 +108,10 @@ impl<'a> Control<'a> {
             }
             command::MANAGE_KEYS_RESPONSE => Self::ManageKeysResponse(KeyChange::parse(tlvs)?),
             command::RECEIPT => Self::Receipt(tlvs.required(tag::RECEIPT, Counter::parse)?),
-            command::REJECT => {
-                let reason = tlvs
-                    .required(tag::REJECTION, |value| value.first().copied().map(RejectReason))?;
-                let auts = tlvs.array(tag::AUTS).map(Auts);
-                if reason == RejectReason::RESYNCHRONISE && auts.is_none() {
-                    return Err(Malformed::MissingTlv(tag::AUTS));
-                }
-                Self::Reject { reason, auts }
-            }
+            command::REJECT => Self::Reject {
+                reason: RejectReason::parse(tlvs)?,
+                auts: tlvs.array(tag::AUTS).map(Auts),
+            },
             unknown => return Err(Malformed::UnknownCommand(unknown)),
         })
     }
@@ -125,35 +121,21 @@ impl<'a> Control<'a> {
         header: &Header,
         datagram: &'a [u8],
     ) -> Result<Self, Malformed> {
-        match header.rest(datagram) {
-            body @ [command::SESSION_REQUEST | command::REJECT, ..]
-                if header.plane == Plane::Control =>
-            {
-                Self::parse(body)
-            }
-            _ => Err(Malformed::Unprotected),
-        }
+        Self::parse(header.unprotected_body(datagram)?)
     }
 
     pub(crate) fn write(&self, out: &mut Writer) {
         match self {
-            Self::SessionRequest(request) => {
-                out.u8(command::SESSION_REQUEST);
-                request.write(out);
-            }
+            Self::SessionRequest(request) => request.write(out),
             Self::SessionStart(start) => {
                 out.u8(command::SESSION_START);
                 start.write(out);
             }
-            Self::Confirmation { key_id, response } => {
-                out.u8(command::CONFIRMATION);
-                out.tlv(tag::RESPONSE, &[&[key_id.value()], response]);
-            }
-            Self::TerminateRequest => out.u8(command::TERMINATE_REQUEST),
-            Self::TerminateResponse => out.u8(command::TERMINATE_RESPONSE),
+            Self::Confirmation { key_id, response } => out.confirmation(*key_id, response),
+            Self::TerminateRequest => out.terminate_request(),
+            Self::TerminateResponse => out.terminate_response(),
             Self::ManageKeysRequest { serving_network } => {
-                out.u8(command::MANAGE_KEYS_REQUEST);
-                out.optional_tlv(tag::SERVING_NETWORK, serving_network.map(Plmn::to_octets));
+                out.manage_keys_request(serving_network.map(Plmn::to_octets).as_ref());
             }
             Self::ManageKeysResponse(change) => {
                 out.u8(command::MANAGE_KEYS_RESPONSE);
@@ -163,11 +145,7 @@ impl<'a> Control<'a> {
                 out.put(&[command::RECEIPT, tag::RECEIPT, counter.len() as u8]);
                 counter.write(out);
             }
-            Self::Reject { reason, auts } => {
-                out.u8(command::REJECT);
-                out.tlv(tag::REJECTION, &[&[reason.code()]]);
-                out.optional_tlv(tag::AUTS, auts.map(|auts| auts.0));
-            }
+            Self::Reject { reason, auts } => out.reject(*reason, auts.as_ref()),
         }
     }
 
@@ -212,7 +190,7 @@ impl<'a> KeyChange<'a> {
     const DELETE: u8 = 0x80;
     const UPDATE: u8 = 0xc0;
 
-    fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
+    pub(crate) fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
         let information = tlvs.required(tag::KEY_MANAGEMENT, |value| value.first().copied())?;
         match (information & 0xc0, KeyId::from_bits(information)) {
             (Self::ADD, _) => Ok(Self::Add(KeyAgreement::parse(tlvs)?)),
@@ -228,7 +206,7 @@ impl<'a> KeyChange<'a> {
             Self::Update { old, new } => (Self::UPDATE, *old, Some(new)),
             Self::Delete(old) => (Self::DELETE, *old, None),
         };
-        out.tlv(tag::KEY_MANAGEMENT, &[&[action | key_id.value()]]);
+        out.tlv(tag::KEY_MANAGEMENT, &[action | key_id.value()]);
         if let Some(agreement) = agreement {
             agreement.write(out);
         }

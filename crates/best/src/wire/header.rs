@@ -3,6 +3,7 @@
 use core::fmt;
 use core::num::{NonZeroU8, NonZeroU32};
 
+use super::control::command;
 use super::{MAX_DATAGRAM, Malformed};
 use crate::octets::{Reader, Writer, big_endian};
 
@@ -17,7 +18,6 @@ pub(crate) enum Plane {
 pub(crate) struct KeyId(NonZeroU8);
 
 impl KeyId {
-    #[cfg(feature = "hse")]
     pub(crate) const FIRST: Self = Self(NonZeroU8::MIN);
 
     /// Reads the low three bits, where 0 means no key.
@@ -91,6 +91,10 @@ impl SessionId {
     /// The octets as one big-endian number.
     pub const fn value(self) -> u64 {
         self.0
+    }
+
+    pub(crate) const fn from_value(value: u64) -> Self {
+        Self(value)
     }
 
     /// The ID of `len` octets whose seven-bit groups spell `index`.
@@ -192,6 +196,18 @@ impl Header {
     /// The octets before the session ID, which the MAC's message leaves out.
     pub(crate) fn uncovered_len(&self) -> usize {
         1 + self.counter.len()
+    }
+
+    /// The body of a datagram whose Key ID is 0, if it is a message that may have it.
+    pub(crate) fn unprotected_body<'a>(&self, datagram: &'a [u8]) -> Result<&'a [u8], Malformed> {
+        match self.rest(datagram) {
+            body @ [command::SESSION_REQUEST | command::REJECT, ..]
+                if self.plane == Plane::Control =>
+            {
+                Ok(body)
+            }
+            _ => Err(Malformed::Unprotected),
+        }
     }
 
     /// What follows this header in `datagram`.

@@ -2,14 +2,17 @@
 
 mod configuration;
 mod control;
+mod downlink;
 mod header;
 mod reject;
 mod session_setup;
 mod tlv;
+mod uplink;
 
 pub(crate) use configuration::{Algorithms, HseConfig, Methods, UeConfig, is_eap};
 pub use control::MessageKind;
 pub(crate) use control::{Control, KeyChange};
+pub(crate) use downlink::{Choice, Downlink, Start};
 pub use header::SessionId;
 pub(crate) use header::{Counter, Header, KeyId, Plane};
 pub use reject::RejectReason;

@@ -2,6 +2,9 @@
 
 use core::fmt;
 
+use super::Malformed;
+use super::tlv::{Tlvs, tag};
+
 /// Why a message was rejected. A peer may send codes that have no constant here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct RejectReason(pub(crate) u8);
@@ -39,6 +42,14 @@ impl RejectReason {
     /// The octet on the wire.
     pub const fn code(self) -> u8 {
         self.0
+    }
+
+    pub(super) fn parse(tlvs: Tlvs) -> Result<Self, Malformed> {
+        let reason = tlvs.required(tag::REJECTION, |value| value.first().copied().map(Self))?;
+        if reason == Self::RESYNCHRONISE {
+            tlvs.required(tag::AUTS, Some)?;
+        }
+        Ok(reason)
     }
 }
 

@@ -5,8 +5,8 @@ use simroot_aka::{Challenge, Imsi, Plmn};
 use super::configuration::flag;
 use super::control::command;
 use super::tlv::{Tlvs, tag};
-use super::{Header, HseConfig, KeyId, Malformed, Plane, UeConfig};
-use crate::octets::{Reader, Writer};
+use super::{Header, HseConfig, KeyId, Malformed, Plane, Start, UeConfig};
+use crate::octets::Writer;
 
 const RECEIPTS: u8 = 0x80;
 
@@ -53,13 +53,15 @@ impl<'a> SessionRequest<'a> {
         })
     }
 
-    pub(super) fn write(&self, out: &mut Writer) {
+    /// Writes the command and its TLVs.
+    pub(crate) fn write(&self, out: &mut Writer) {
+        out.u8(command::SESSION_REQUEST);
         match self.identity {
-            Identity::Imsi(imsi) => out.tlv(tag::IMSI, &[&imsi.to_ef_imsi()]),
-            Identity::Suci(suci) => out.tlv(tag::SUCI, &[suci]),
+            Identity::Imsi(imsi) => out.tlv(tag::IMSI, &imsi.to_ef_imsi()),
+            Identity::Suci(suci) => out.tlv(tag::SUCI, suci),
         }
-        out.tlv(tag::UE_CONFIG, &[&self.config.to_octets()]);
-        out.tlv(tag::ENTERPRISE, &[&[self.to_eas.into()], self.enterprise]);
+        out.tlv(tag::UE_CONFIG, &self.config.to_octets());
+        out.tlv_after(tag::ENTERPRISE, self.to_eas.into(), self.enterprise);
         out.optional_tlv(tag::SERVING_NETWORK, self.serving_network.map(Plmn::to_octets));
         out.optional_tlv(tag::KEY_REFERENCE, self.key_reference);
         out.optional_tlv(tag::OPTIONS, self.receipts.then_some([RECEIPTS]));
@@ -79,14 +81,8 @@ pub(crate) struct SessionStart<'a> {
 
 impl<'a> SessionStart<'a> {
     /// Recognises a session's first Start, which is in the clear. Nothing is verified.
-    ///
-    /// Its configuration TLV comes first, since that says where the MAC begins.
     pub(crate) fn first(header: &Header, datagram: &'a [u8]) -> Option<Self> {
-        let [command::SESSION_START, options @ ..] = header.rest(datagram) else { return None };
-        let [tag::HSE_CONFIG, config @ ..] = options else { return None };
-        let mac_len = HseConfig::parse(Reader(config).short()?).mac_len;
-        let options = options.get(..options.len().checked_sub(mac_len.into())?)?;
-        let start = Self::parse(Tlvs::parse(options).ok()?).ok()?;
+        let start = Self::parse(Start::clear_tlvs(header, datagram)?).ok()?;
         let is_first = header.plane == Plane::Control
             && header.key_id == Some(start.agreement.key_id)
             && start.config.new_session;
@@ -106,7 +102,7 @@ impl<'a> SessionStart<'a> {
 
     pub(super) fn write(&self, out: &mut Writer) {
         let len = if self.config.before_release_17 { 6 } else { 8 };
-        out.tlv(tag::HSE_CONFIG, &[&self.config.to_octets()[..len]]);
+        out.tlv(tag::HSE_CONFIG, &self.config.to_octets()[..len]);
         self.agreement.write(out);
         out.optional_tlv(tag::REQUEST_MAC, self.request_mac);
         out.optional_tlv(tag::HSE_ID, self.hse_id);
@@ -162,16 +158,17 @@ impl<'a> KeyAgreement<'a> {
     }
 
     pub(super) fn write(&self, out: &mut Writer) {
-        let information = [flag(self.confirm, Self::CONFIRM) | self.key_id.value()];
+        let information = flag(self.confirm, Self::CONFIRM) | self.key_id.value();
         match &self.source {
-            KeySource::Current => out.tlv(tag::KEY_AGREEMENT, &[&information]),
-            KeySource::Aka(Challenge { rand, autn }) => out.tlv(
-                tag::KEY_AGREEMENT,
-                &[&information, &[Self::RAND_IEI], rand, &[Self::AUTN_IEI, 16], autn],
-            ),
+            KeySource::Current => out.tlv(tag::KEY_AGREEMENT, &[information]),
+            KeySource::Aka(Challenge { rand, autn }) => {
+                out.put(&[tag::KEY_AGREEMENT, 36, information, Self::RAND_IEI]);
+                out.put(rand);
+                out.tlv(Self::AUTN_IEI, autn);
+            }
             KeySource::External { reference, salt } => {
-                out.tlv(tag::KEY_AGREEMENT, &[&information, reference]);
-                out.tlv(tag::SALT, &[salt]);
+                out.tlv_after(tag::KEY_AGREEMENT, information, reference);
+                out.tlv(tag::SALT, salt);
             }
         }
     }
@@ -181,6 +178,6 @@ pub(super) fn serving_network(tlvs: Tlvs) -> Result<Option<Plmn>, Malformed> {
     tlvs.optional(tag::SERVING_NETWORK, |value| Plmn::from_octets(value.try_into().ok()?))
 }
 
-fn receipts(tlvs: Tlvs) -> bool {
+pub(super) fn receipts(tlvs: Tlvs) -> bool {
     tlvs.array(tag::OPTIONS).is_some_and(|[options]| options & RECEIPTS != 0)
 }

@@ -1,7 +1,9 @@
 //! RustCrypto's AES, which takes constant time and wipes its round keys.
 
-use aes::Aes128Enc;
-use aes::cipher::{BlockCipherEncrypt, KeyInit};
+#[cfg(not(target_os = "none"))]
+use aes::{Aes128Enc, cipher::BlockCipherEncrypt, cipher::KeyInit};
+#[cfg(target_os = "none")]
+use aes_small::{Aes128Enc, cipher::BlockEncrypt, cipher::KeyInit};
 
 pub(crate) struct Aes128(Aes128Enc);
 
