@@ -25,11 +25,15 @@ impl Imsi {
     /// Reads octets 2 to 9 of EF_IMSI (TS 31.102 4.2.2).
     pub fn from_ef_imsi(octets: [u8; 8]) -> Option<Self> {
         let imsi = Self(octets);
-        let len = imsi.digits().count();
-        let well_formed = len >= 6
-            && imsi.nibble(0) == parity_nibble(len)
-            && (len + 1..16).all(|i| imsi.nibble(i) == FILLER);
-        well_formed.then_some(imsi)
+        let mut len = 0;
+        for index in 1..16 {
+            match imsi.nibble(index) {
+                0..=9 if len + 1 == index => len = index,
+                FILLER => {}
+                _ => return None,
+            }
+        }
+        (len >= 6 && imsi.nibble(0) == parity_nibble(len)).then_some(imsi)
     }
 
     /// Octets 2 to 9 of EF_IMSI.
@@ -51,7 +55,7 @@ impl Imsi {
     }
 
     fn nibble(self, index: usize) -> u8 {
-        (u64::from_le_bytes(self.0) >> (4 * index)) as u8 & 0xf
+        self.0[index / 2 % 8] >> (index % 2 * 4) & 0xf
     }
 
     pub(crate) fn digits(self) -> impl Iterator<Item = u8> {

@@ -125,7 +125,7 @@ pub(crate) fn wipe(octets: &mut [u8]) {
     octets.iter_mut().zeroize();
 }
 
-/// The value of up to eight big-endian octets.
-pub(crate) fn big_endian(octets: &[u8]) -> u64 {
-    octets.iter().fold(0, |value, &octet| value << 8 | u64::from(octet))
+/// The value of up to four big-endian octets.
+pub(crate) fn big_endian(octets: &[u8]) -> u32 {
+    octets.iter().fold(0, |value, &octet| value << 8 | u32::from(octet))
 }

@@ -106,9 +106,8 @@ pub(crate) struct Verified<'a> {
     pub(crate) header: Header,
     /// The session ID and the body, which is what the MAC covers.
     pub(crate) covered: &'a [u8],
-    #[cfg_attr(not(any(feature = "eas", feature = "inspect")), expect(dead_code))]
     pub(crate) mac: &'a [u8],
-    length_size: u8,
+    suite: Suite,
 }
 
 impl Suite {
@@ -189,12 +188,21 @@ impl Suite {
         let mac = self.mac(keys, header, direction, out.written()?.get(header.uncovered_len()..)?);
         out.put(mac.leading(self.mac_len.into()));
         let datagram = out.finish().filter(|datagram| datagram.len() <= MAX_DATAGRAM)?;
-        self.cipher.apply(
-            &keys.cipher,
-            position(header, direction),
-            datagram.get_mut(header.len()..)?,
-        );
+        self.apply_cipher(keys, direction, header, datagram);
         Some(datagram.len())
+    }
+
+    /// Encrypts or decrypts what follows the header.
+    pub(crate) fn apply_cipher(
+        self,
+        keys: &Keyset,
+        direction: Direction,
+        header: &Header,
+        datagram: &mut [u8],
+    ) {
+        if let Some(rest) = datagram.get_mut(header.len()..) {
+            self.cipher.apply(&keys.cipher, position(header, direction), rest);
+        }
     }
 
     /// Decrypts in place, then verifies.
@@ -205,11 +213,7 @@ impl Suite {
         header: &Header,
         datagram: &'a mut [u8],
     ) -> Option<Verified<'a>> {
-        self.cipher.apply(
-            &keys.cipher,
-            position(header, direction),
-            datagram.get_mut(header.len()..)?,
-        );
+        self.apply_cipher(keys, direction, header, datagram);
         self.verify(keys, direction, header, datagram)
     }
 
@@ -221,11 +225,33 @@ impl Suite {
         header: &Header,
         datagram: &'a [u8],
     ) -> Option<Verified<'a>> {
-        let end =
-            datagram.len().checked_sub(self.mac_len.into()).filter(|&end| end >= header.len())?;
-        let (covered, mac) = (datagram.get(header.uncovered_len()..end)?, datagram.get(end..)?);
-        let verified = Verified { header: *header, covered, mac, length_size: self.length_size };
-        self.mac(keys, header, direction, covered).verifies(mac).then_some(verified)
+        let body = self.verified_body(keys, direction, header, datagram)?;
+        let (signed, mac) = datagram.split_at_checked(header.len() + body.len())?;
+        let covered = signed.get(header.uncovered_len()..)?;
+        Some(Verified { header: *header, covered, mac, suite: self })
+    }
+
+    /// The same, for a device, which needs no more than the body.
+    pub(crate) fn verified_body<'a>(
+        self,
+        keys: &Keyset,
+        direction: Direction,
+        header: &Header,
+        datagram: &'a [u8],
+    ) -> Option<&'a [u8]> {
+        let (signed, mac) = datagram.split_at_checked(datagram.len().checked_sub(self.mac_len.into())?)?;
+        let (covered, body) = (signed.get(header.uncovered_len()..)?, signed.get(header.len()..)?);
+        self.mac(keys, header, direction, covered).verifies(mac).then_some(body)
+    }
+
+    /// The data in the body of a user message.
+    pub(crate) fn payload(self, body: &[u8]) -> Result<&[u8], Malformed> {
+        let (length, payload) =
+            body.split_at_checked(self.length_size.into()).ok_or(Malformed::DataLength)?;
+        if !length.is_empty() && big_endian(length) as usize != payload.len() {
+            return Err(Malformed::DataLength);
+        }
+        if payload.len() > MAX_PAYLOAD { Err(Malformed::TooLong) } else { Ok(payload) }
     }
 }
 
@@ -235,12 +261,7 @@ impl<'a> Verified<'a> {
     }
 
     pub(crate) fn payload(&self) -> Result<&'a [u8], Malformed> {
-        let (length, payload) =
-            self.body().split_at_checked(self.length_size.into()).ok_or(Malformed::DataLength)?;
-        if !length.is_empty() && big_endian(length) != payload.len() as u64 {
-            return Err(Malformed::DataLength);
-        }
-        if payload.len() > MAX_PAYLOAD { Err(Malformed::TooLong) } else { Ok(payload) }
+        self.suite.payload(self.body())
     }
 }
 

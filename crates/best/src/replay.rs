@@ -60,6 +60,7 @@ impl Window {
         advance > 0
     }
 
+    #[inline(never)]
     fn bit(self, counter: Counter) -> u64 {
         1_u64.checked_shl(self.highest - counter.value()).unwrap_or(0)
     }

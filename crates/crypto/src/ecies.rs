@@ -194,7 +194,7 @@ impl Keys<'_> {
 
     fn tag(&self, ciphertext: &[u8]) -> [u8; 8] {
         let mut mac = [0; 32];
-        hmac(&*self.block(2), &|absorb| absorb(ciphertext), &mut mac);
+        hmac(&*self.block(2), |hash| hash.update(ciphertext), &mut mac);
         core::array::from_fn(|i| mac[i])
     }
 }

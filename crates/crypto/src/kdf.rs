@@ -1,7 +1,7 @@
 //! The generic key derivation function of TS 33.220 B.2.
 
 use crate::Secret;
-use crate::primitives::{Message, hash, hmac};
+use crate::primitives::{Sha256, hmac};
 
 pub enum Derived {}
 
@@ -19,11 +19,11 @@ impl DerivedKey {
 ///
 /// Each L has two octets, so the result is defined for parameters of up to 65,535 octets.
 pub fn kdf(key: &[u8], fc: u8, parameters: &[&[u8]]) -> DerivedKey {
-    let message: Message = &|absorb| {
-        absorb(&[fc]);
+    let message = |hash: &mut Sha256| {
+        hash.update(&[fc]);
         for parameter in parameters {
-            absorb(parameter);
-            absorb(&(parameter.len() as u16).to_be_bytes());
+            hash.update(parameter);
+            hash.update(&(parameter.len() as u16).to_be_bytes());
         }
     };
     let mut derived = Secret::new([0; 32]);
@@ -34,6 +34,9 @@ pub fn kdf(key: &[u8], fc: u8, parameters: &[&[u8]]) -> DerivedKey {
 /// SHA-256 of `parts`, joined.
 pub fn sha256(parts: &[&[u8]]) -> [u8; 32] {
     let mut digest = [0; 32];
-    hash(&|absorb| parts.iter().for_each(|part| absorb(part)), &mut digest);
+    let mut hash = Sha256::new();
+    hash.begin(&[]);
+    parts.iter().for_each(|part| hash.update(part));
+    hash.finish(&mut digest);
     digest
 }

@@ -59,7 +59,6 @@ impl<Purpose, const N: usize> Drop for Secret<Purpose, N> {
 }
 
 /// Not generic, so that firmware has one copy for every size of secret.
-#[inline]
 fn wipe(octets: &mut [u8]) {
     octets.iter_mut().zeroize();
 }

@@ -7,7 +7,7 @@ use super::{Refusal, State};
 use crate::octets::copy;
 use crate::protection::Keyset;
 use crate::terms::Terms;
-use crate::wire::{KeyAgreement, KeySource};
+use crate::wire::Agreement;
 
 /// A SIM answers a challenge only once, but the message around it may have been damaged and come
 /// again. So the latest answer is kept until a session or a refresh has used it.
@@ -65,11 +65,12 @@ impl State {
         &mut self,
         sim: &mut dyn Sim,
         terms: &Terms,
-        agreement: &KeyAgreement,
+        agreement: &Agreement,
     ) -> Result<Keyset, NoKeys> {
-        let KeySource::Aka(challenge) = &agreement.source else {
+        let Some((&rand, &autn)) = agreement.challenge() else {
             return Err(NoKeys::Refuse(Refusal::NotOffered));
         };
+        let challenge = &Challenge { rand, autn };
         // UMTS takes either value, because real HSSs send whatever AMF they store.
         if terms.method.sets_separation_bit() && !challenge.separation_bit() {
             return Err(NoKeys::Refuse(Refusal::SeparationBit));
@@ -99,8 +100,8 @@ impl State {
     }
 
     /// Whether the session's newest key came from this challenge.
-    pub(super) fn is_accepted(&self, source: &KeySource) -> bool {
-        matches!(source, KeySource::Aka(challenge) if self.has_session() && challenge.rand == self.session.rand)
+    pub(super) fn is_accepted(&self, agreement: &Agreement) -> bool {
+        self.has_session() && agreement.challenge().is_some_and(|(rand, _)| *rand == self.session.rand)
     }
 
     fn bound_network(&self, terms: &Terms) -> Plmn {

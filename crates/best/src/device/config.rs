@@ -8,6 +8,8 @@ use super::Concealment;
 use super::Refusal;
 #[cfg(feature = "end-to-end")]
 use crate::EnterpriseKey;
+use super::record::short_hash;
+use crate::octets::Writer;
 use crate::terms::Terms;
 use crate::wire::{Algorithms, Choice, Identity, Methods, SessionRequest, UeConfig};
 use crate::{Backoff, Mode};
@@ -175,6 +177,7 @@ impl Config {
         }
     }
 
+    #[inline(always)]
     fn capabilities(&self) -> UeConfig {
         let confidential = self.encryption != Encryption::Off;
         let ciphers = self.ciphers.iter().filter(|_| confidential).copied().map(Algorithms::cipher);
@@ -229,17 +232,16 @@ impl Config {
 
     /// Identifies the settings that a session was asked for with.
     pub(super) fn fingerprint(&self) -> [u8; 8] {
-        let flags = [self.receipts, self.push, self.encryption == Encryption::Off].map(u8::from);
         let (key_id, key) = self.enterprise_key().unwrap_or_default();
-        let digest = simroot_crypto::sha256(&[
-            &self.imsi.to_ef_imsi(),
-            &self.home_network.to_octets(),
-            &flags,
-            &[self.mode as u8, key.len() as u8],
-            &key_id,
-            key,
-            self.enterprise.as_octets(),
-        ]);
-        core::array::from_fn(|i| digest[i])
+        let mut settings = [0; 20];
+        let mut out = Writer::new(&mut settings);
+        out.put(&self.imsi.to_ef_imsi());
+        out.put(&self.home_network.to_octets());
+        let is_off = self.encryption == Encryption::Off;
+        out.put(&[self.receipts.into(), self.push.into(), is_off.into(), self.mode as u8]);
+        if !key.is_empty() {
+            out.short(&key_id);
+        }
+        short_hash(&[&settings, &[key.len() as u8], key, self.enterprise.as_octets()])
     }
 }

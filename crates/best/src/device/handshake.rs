@@ -10,7 +10,7 @@ use super::{Dropped, Error, Event, Refusal, State};
 use crate::octets::Writer;
 use crate::protection::Keyset;
 use crate::terms::Terms;
-use crate::wire::{Counter, Header, Identity, KeySource, Start};
+use crate::wire::{Counter, Header, Identity, Start};
 use crate::{RejectReason, SessionId, Timestamp};
 
 /// The session ID and body of the longest request that a configuration makes.
@@ -64,6 +64,7 @@ impl State {
         self.timers.start(Timer::Request, self.no_handshake_before);
     }
 
+    #[inline(never)]
     pub(super) fn end_handshake(&mut self) {
         self.handshake = Handshake::default();
     }
@@ -123,10 +124,10 @@ impl State {
         datagram: &[u8],
         sim: &mut dyn Sim,
     ) -> Result<(), NoKeys> {
-        if header.session == SessionId::NONE || self.is_accepted(&start.agreement.source) {
+        if header.session == SessionId::NONE || self.is_accepted(&start.agreement) {
             return Err(NoKeys::Repeat);
         }
-        let terms = self.config.accept(&start.choice).map_err(NoKeys::Refuse)?;
+        let terms = self.config.accept(&start.choice()).map_err(NoKeys::Refuse)?;
         let held_key = self.config.enterprise_key().map(|(id, _)| id);
         if start.enterprise_key_id() != held_key
             || (held_key.is_some() && !terms.mode.is_end_to_end())
@@ -135,7 +136,7 @@ impl State {
         }
         let keys = self.agree_keys(sim, &terms, &start.agreement);
         let keys = keys.as_ref().map_err(|no_keys| *no_keys)?;
-        if terms.suite.verify(keys, Direction::Downlink, header, datagram).is_none() {
+        if terms.suite.verified_body(keys, Direction::Downlink, header, datagram).is_none() {
             return Err(NoKeys::Refuse(Refusal::WrongMac));
         }
         if !self.answers_request(&terms, keys, start) {
@@ -150,7 +151,7 @@ impl State {
         (self.phase, self.connecting, self.terms, self.used) = (Phase::Open, false, terms, used);
         let session = &mut self.session;
         session.id = header.session.value();
-        session.choice = start.choice;
+        session.choice = start.choice();
         session.serving_network = self.config.serving_network.to_octets();
         session.reserved = used;
         session.received.control = header.counter.value();
@@ -165,10 +166,11 @@ impl State {
         if !slot.is_some_and(|slot| self.answers_request(&self.terms, &slot.keys(), start)) {
             return Event::Dropped(Dropped::Unexpected);
         }
-        let unchanged = (self.config.accept(&start.choice))
+        let choice = start.choice();
+        let unchanged = (self.config.accept(&choice))
             .is_ok_and(|terms| Terms { hse_id: None, ..terms } == Terms { hse_id: None, ..self.terms });
-        let keeps_keys = matches!(start.agreement.source, KeySource::Current);
-        if !unchanged || start.choice.config().new_session || !keeps_keys {
+        let keeps_keys = start.agreement.keeps_keys();
+        if !unchanged || choice.config().new_session || !keeps_keys {
             return Event::Refused(Refusal::NotOffered);
         }
         self.session.serving_network = self.config.serving_network.to_octets();

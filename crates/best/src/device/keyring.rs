@@ -24,6 +24,7 @@ pub(super) struct Slot {
 }
 
 impl Slot {
+    #[inline(never)]
     pub(super) fn id(&self) -> KeyId {
         KeyId::from_bits(self.id).unwrap_or(KeyId::FIRST)
     }

@@ -7,9 +7,8 @@ use super::outbox::Stage;
 use super::session::{Phase, Reply};
 use super::timers::Timer;
 use super::{Dropped, Error, Event, Refusal, State};
-use crate::protection::Verified;
 use crate::replay::Freshness;
-use crate::wire::{Downlink, Header, KeyChange, KeyId, Malformed, Plane, Start};
+use crate::wire::{Downlink, Header, KeyId, KeyOrder, Malformed, Plane, Start};
 use crate::{RejectReason, Timestamp};
 
 impl State {
@@ -34,17 +33,16 @@ impl State {
         {
             return self.first_start(&header, start, datagram, sim);
         }
-        let verified = match self.verify(now, &header, key_id, datagram) {
-            Ok(verified) => verified,
+        let body = match self.verify(now, &header, key_id, datagram) {
+            Ok(body) => body,
             Err(dropped) => return Ok(Event::Dropped(dropped)),
         };
         match header.plane {
-            Plane::Control => self.control(now, verified.body(), sim),
+            Plane::Control => self.control(now, body, sim),
             Plane::User if self.phase != Phase::Open => Ok(Event::Dropped(Dropped::Unexpected)),
             Plane::User => {
                 self.unsaved = true;
-                Ok(verified
-                    .payload()
+                Ok((self.terms.suite.payload(body))
                     .map_or_else(|bad| Event::Dropped(Dropped::Malformed(bad)), Event::Downlink))
             }
         }
@@ -56,7 +54,7 @@ impl State {
         header: &Header,
         key_id: KeyId,
         datagram: &'d mut [u8],
-    ) -> Result<Verified<'d>, Dropped> {
+    ) -> Result<&'d [u8], Dropped> {
         if !self.has_session() || self.session.id() != header.session {
             return Err(Dropped::UnknownKey);
         }
@@ -69,9 +67,10 @@ impl State {
         if header.plane == Plane::User && !self.terms.mode.carries_data() {
             return Err(Dropped::Unexpected);
         }
-        let verified = suite
-            .open(&self.keys_for(header.plane, slot), Direction::Downlink, header, datagram)
-            .ok_or(Dropped::WrongMac)?;
+        let keys = &self.keys_for(header.plane, slot);
+        suite.apply_cipher(keys, Direction::Downlink, header, datagram);
+        let body = suite.verified_body(keys, Direction::Downlink, header, datagram);
+        let body = body.ok_or(Dropped::WrongMac)?;
         if freshness == Freshness::TooFar {
             if self.phase == Phase::Open {
                 self.doubt_session(now);
@@ -83,7 +82,7 @@ impl State {
             self.unsaved |= core::mem::take(&mut self.session.confirmations_left) > 0;
             self.unsaved |= self.session.keys.retire();
         }
-        Ok(verified)
+        Ok(body)
     }
 
     fn control(
@@ -113,7 +112,7 @@ impl State {
             }
             Ok(Downlink::KeyChange(tlvs)) => {
                 self.unsaved = true;
-                match &KeyChange::parse(tlvs) {
+                match &KeyOrder::parse(tlvs) {
                     Ok(change) => self.change_keys(change, sim)?,
                     Err(cause) => malformed(*cause),
                 }

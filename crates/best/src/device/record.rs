@@ -143,6 +143,11 @@ impl State {
 
 fn checksum(state: &[u8], reading: &[u8]) -> [u8; 8] {
     let covered = state.get(offset_of!(Record, state_len)..).unwrap_or_default();
-    let [a, b, c, d, e, f, g, h, ..] = sha256(&[covered, reading]);
+    short_hash(&[covered, reading])
+}
+
+/// The first eight octets of SHA-256.
+pub(super) fn short_hash(parts: &[&[u8]]) -> [u8; 8] {
+    let [a, b, c, d, e, f, g, h, ..] = sha256(parts);
     [a, b, c, d, e, f, g, h]
 }

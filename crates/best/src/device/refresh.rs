@@ -6,23 +6,22 @@ use super::authenticator::NoKeys;
 use super::session::Reply;
 use super::{Dropped, Error, Event, State};
 use crate::RejectReason;
-use crate::wire::KeyChange;
+use crate::wire::KeyOrder;
 
 impl State {
     pub(super) fn change_keys(
         &mut self,
-        change: &KeyChange,
+        change: &KeyOrder,
         sim: &mut dyn Sim,
     ) -> Result<Event<'static>, Error> {
         let (agreement, replaces) = match change {
-            KeyChange::Add(new) => (new, None),
-            KeyChange::Update { old, new } => (new, Some(*old)),
-            KeyChange::Delete(id) => {
+            KeyOrder::Install { new, replaces } => (new, *replaces),
+            KeyOrder::Delete(id) => {
                 let has_keys = self.session.keys.delete(*id);
                 return Ok(if has_keys { Event::KeyDeleted } else { Event::Terminated });
             }
         };
-        if self.is_accepted(&agreement.source) {
+        if self.is_accepted(agreement) {
             self.owed = Some(Reply::Confirmation);
             return Ok(Event::ChallengeRepeated);
         }

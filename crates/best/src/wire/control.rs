@@ -186,13 +186,14 @@ pub(crate) enum KeyChange<'a> {
 }
 
 impl<'a> KeyChange<'a> {
-    const ADD: u8 = 0x40;
-    const DELETE: u8 = 0x80;
-    const UPDATE: u8 = 0xc0;
+    pub(super) const ACTION: u8 = 0xc0;
+    pub(super) const ADD: u8 = 0x40;
+    pub(super) const DELETE: u8 = 0x80;
+    pub(super) const UPDATE: u8 = 0xc0;
 
-    pub(crate) fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
+    fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
         let information = tlvs.required(tag::KEY_MANAGEMENT, |value| value.first().copied())?;
-        match (information & 0xc0, KeyId::from_bits(information)) {
+        match (information & Self::ACTION, KeyId::from_bits(information)) {
             (Self::ADD, _) => Ok(Self::Add(KeyAgreement::parse(tlvs)?)),
             (Self::UPDATE, Some(old)) => Ok(Self::Update { old, new: KeyAgreement::parse(tlvs)? }),
             (Self::DELETE, Some(old)) => Ok(Self::Delete(old)),

@@ -3,20 +3,20 @@
 //! [`Control`](super::Control) reads every message into owned fields, which takes three times the
 //! flash. A property test holds the two to the same verdicts.
 
-use zerocopy::{FromBytes, Immutable, IntoBytes};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
 use super::configuration::padded;
 use super::control::command;
 use super::session_setup::receipts;
 use super::tlv::{Tlvs, tag};
-use super::{Counter, Header, HseConfig, KeyAgreement, Malformed, Plane, RejectReason};
+use super::{Counter, Header, HseConfig, KeyAgreement, KeyChange, KeyId, Malformed, Plane, RejectReason};
 use crate::octets::{Reader, copy};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Downlink<'a> {
     /// To be read by [`Start::parse`].
     Start(Tlvs<'a>),
-    /// To be read by [`KeyChange::parse`](super::KeyChange::parse).
+    /// To be read by [`KeyOrder::parse`].
     KeyChange(Tlvs<'a>),
     Receipt(Counter),
     TerminateRequest,
@@ -78,26 +78,82 @@ impl Choice {
     }
 }
 
+/// TLV 05, known to be well formed.
+#[derive(Clone, Copy)]
+pub(crate) struct Agreement<'a> {
+    value: &'a [u8],
+    pub(crate) key_id: KeyId,
+    pub(crate) confirm: bool,
+    /// It has a salt, which tells an external key from a challenge.
+    is_external: bool,
+}
+
+impl<'a> Agreement<'a> {
+    fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
+        tlvs.required(tag::KEY_AGREEMENT, |value| {
+            let is_external = tlvs.get(tag::SALT).is_some();
+            let (&information, rest) = value.split_first()?;
+            let is_valid = match is_external {
+                true => !rest.is_empty(),
+                false => rest.is_empty() || KeyAgreement::challenge(rest).is_some(),
+            };
+            let key_id = KeyId::from_bits(information).filter(|_| is_valid)?;
+            let confirm = information & KeyAgreement::CONFIRM != 0;
+            Some(Self { value, key_id, confirm, is_external })
+        })
+    }
+
+    /// It names the keyset that already has this Key ID.
+    pub(crate) fn keeps_keys(&self) -> bool {
+        self.value.len() == 1
+    }
+
+    /// RAND and AUTN.
+    pub(crate) fn challenge(&self) -> Option<(&'a [u8; 16], &'a [u8; 16])> {
+        KeyAgreement::challenge(self.value.get(1..).filter(|_| !self.is_external)?)
+    }
+}
+
+/// A Manage Keys Response (6.2.6.1.6).
+pub(crate) enum KeyOrder<'a> {
+    Install { new: Agreement<'a>, replaces: Option<KeyId> },
+    Delete(KeyId),
+}
+
+impl<'a> KeyOrder<'a> {
+    pub(crate) fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
+        let information = tlvs.required(tag::KEY_MANAGEMENT, |value| value.first().copied())?;
+        let replaces = match (information & KeyChange::ACTION, KeyId::from_bits(information)) {
+            (KeyChange::ADD, _) => None,
+            (KeyChange::UPDATE, Some(old)) => Some(old),
+            (KeyChange::DELETE, Some(old)) => return Ok(Self::Delete(old)),
+            _ => return Err(Malformed::InvalidTlv(tag::KEY_MANAGEMENT)),
+        };
+        Ok(Self::Install { new: Agreement::parse(tlvs)?, replaces })
+    }
+}
+
 /// A Session Start (6.2.6.1.2).
 pub(crate) struct Start<'a> {
-    pub(crate) choice: Choice,
-    pub(crate) agreement: KeyAgreement<'a>,
+    pub(crate) agreement: Agreement<'a>,
     tlvs: Tlvs<'a>,
 }
 
 impl<'a> Start<'a> {
     pub(crate) fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
-        let config = tlvs.required(tag::HSE_CONFIG, Some)?;
-        let agreement = KeyAgreement::parse(tlvs)?;
-        let hse_id = tlvs.get(tag::HSE_ID);
-        let mut choice = Choice {
-            config: padded(config),
-            hse_id: [0; 4],
-            has_hse_id: hse_id.is_some().into(),
-            receipts: receipts(tlvs).into(),
-        };
-        copy(&mut choice.hse_id, hse_id.unwrap_or_default());
-        Ok(Self { choice, agreement, tlvs })
+        tlvs.required(tag::HSE_CONFIG, Some)?;
+        Ok(Self { agreement: Agreement::parse(tlvs)?, tlvs })
+    }
+
+    pub(crate) fn choice(&self) -> Choice {
+        let mut choice = Choice::new_zeroed();
+        copy(&mut choice.config, self.tlvs.get(tag::HSE_CONFIG).unwrap_or_default());
+        if let Some(hse_id) = self.tlvs.get(tag::HSE_ID) {
+            copy(&mut choice.hse_id, hse_id);
+            choice.has_hse_id = 1;
+        }
+        choice.receipts = receipts(self.tlvs).into();
+        choice
     }
 
     /// The TLVs of what may be a session's first Start, which is in the clear.
@@ -113,7 +169,7 @@ impl<'a> Start<'a> {
     pub(crate) fn is_first(&self, header: &Header) -> bool {
         header.plane == Plane::Control
             && header.key_id == Some(self.agreement.key_id)
-            && self.choice.config().new_session
+            && self.choice().config().new_session
     }
 
     pub(crate) fn request_mac(&self) -> &'a [u8] {

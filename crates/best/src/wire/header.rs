@@ -56,7 +56,7 @@ impl Counter {
     }
 
     pub(crate) fn parse(octets: &[u8]) -> Option<Self> {
-        let counter = Self::new(big_endian(octets) as u32)?;
+        let counter = Self::new(big_endian(octets))?;
         (counter.len() == octets.len()).then_some(counter)
     }
 
@@ -64,6 +64,7 @@ impl Counter {
         self.0.get()
     }
 
+    #[inline(never)]
     pub(crate) fn len(self) -> usize {
         4 - self.0.leading_zeros() as usize / 8
     }

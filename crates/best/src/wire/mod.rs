@@ -12,7 +12,7 @@ mod uplink;
 pub(crate) use configuration::{Algorithms, HseConfig, Methods, UeConfig, is_eap};
 pub use control::MessageKind;
 pub(crate) use control::{Control, KeyChange};
-pub(crate) use downlink::{Choice, Downlink, Start};
+pub(crate) use downlink::{Agreement, Choice, Downlink, KeyOrder, Start};
 pub use header::SessionId;
 pub(crate) use header::{Counter, Header, KeyId, Plane};
 pub use reject::RejectReason;

@@ -54,6 +54,7 @@ impl<'a> SessionRequest<'a> {
     }
 
     /// Writes the command and its TLVs.
+    #[inline(always)] // A device then writes its settings from where they are.
     pub(crate) fn write(&self, out: &mut Writer) {
         out.u8(command::SESSION_REQUEST);
         match self.identity {
@@ -132,7 +133,7 @@ pub(crate) enum KeySource<'a> {
 }
 
 impl<'a> KeyAgreement<'a> {
-    const CONFIRM: u8 = 0x80;
+    pub(super) const CONFIRM: u8 = 0x80;
     const RAND_IEI: u8 = 0x21;
     const AUTN_IEI: u8 = 0x20;
 
@@ -141,7 +142,10 @@ impl<'a> KeyAgreement<'a> {
             let (&information, rest) = value.split_first()?;
             let source = match tlvs.array(tag::SALT) {
                 None if rest.is_empty() => KeySource::Current,
-                None => KeySource::Aka(Self::challenge(rest)?),
+                None => {
+                    let (&rand, &autn) = Self::challenge(rest)?;
+                    KeySource::Aka(Challenge { rand, autn })
+                }
                 Some(_) if rest.is_empty() => return None,
                 Some(salt) => KeySource::External { reference: rest, salt },
             };
@@ -150,11 +154,11 @@ impl<'a> KeyAgreement<'a> {
         })
     }
 
-    fn challenge(elements: &[u8]) -> Option<Challenge> {
-        let ([_iei, rand @ ..], [_, 16, autn @ ..]) = elements.split_first_chunk::<17>()? else {
-            return None;
-        };
-        Some(Challenge { rand: *rand, autn: autn.try_into().ok()? })
+    /// RAND and AUTN.
+    pub(super) fn challenge(elements: &[u8]) -> Option<(&[u8; 16], &[u8; 16])> {
+        let elements: &[u8; 35] = elements.try_into().ok()?;
+        let [_iei, rest @ ..] = elements;
+        (rest[17] == 16).then_some((rest.first_chunk()?, rest.last_chunk()?))
     }
 
     pub(super) fn write(&self, out: &mut Writer) {
@@ -179,5 +183,5 @@ pub(super) fn serving_network(tlvs: Tlvs) -> Result<Option<Plmn>, Malformed> {
 }
 
 pub(super) fn receipts(tlvs: Tlvs) -> bool {
-    tlvs.array(tag::OPTIONS).is_some_and(|[options]| options & RECEIPTS != 0)
+    matches!(tlvs.get(tag::OPTIONS), Some([options, ..]) if options & RECEIPTS != 0)
 }

@@ -1,35 +1,42 @@
 //! AES-128 and SHA-256, and the modes over them. The rest of the crate reaches them only here.
 //!
-//! A host uses RustCrypto's modes, which work on several blocks at once. Bare metal, and any build
-//! with the chip's own primitives, uses [`compact`], which needs one block function and no more.
+//! A host uses RustCrypto's AES modes, which work on several blocks at once. Bare metal, and any
+//! build with the chip's own AES, uses compact ones, which need one block function and no more.
 
-#[cfg(any(test, target_os = "none", feature = "external-aes", feature = "external-sha256"))]
-mod compact;
+#[cfg(any(test, target_os = "none", feature = "external-aes"))]
+mod compact_modes;
+#[cfg(any(test, all(target_os = "none", not(feature = "external-sha256"))))]
+mod compact_sha256;
 #[cfg(feature = "external-aes")]
 mod external_aes;
 #[cfg(feature = "external-sha256")]
 mod external_sha256;
-#[cfg(any(test, not(any(target_os = "none", feature = "external-aes", feature = "external-sha256"))))]
-mod fast;
+#[cfg(any(test, not(any(target_os = "none", feature = "external-aes"))))]
+mod fast_modes;
+#[cfg(not(any(target_os = "none", feature = "external-sha256")))]
+mod fast_sha256;
+mod hmac;
 #[cfg(not(feature = "external-aes"))]
 mod software_aes;
-#[cfg(not(feature = "external-sha256"))]
-mod software_sha256;
 #[cfg(test)]
 mod tests;
 
-#[cfg(any(target_os = "none", feature = "external-aes", feature = "external-sha256"))]
-pub(crate) use compact::{cmac, ctr, hmac};
+#[cfg(any(target_os = "none", feature = "external-aes"))]
+pub(crate) use compact_modes::{cmac, ctr};
+#[cfg(all(target_os = "none", not(feature = "external-sha256")))]
+pub(crate) use compact_sha256::Sha256;
 #[cfg(feature = "external-aes")]
 pub(crate) use external_aes::Aes128;
 #[cfg(feature = "external-sha256")]
-pub(crate) use external_sha256::hash;
-#[cfg(not(any(target_os = "none", feature = "external-aes", feature = "external-sha256")))]
-pub(crate) use fast::{cmac, ctr, hmac};
+pub(crate) use external_sha256::Sha256;
+#[cfg(not(any(target_os = "none", feature = "external-aes")))]
+pub(crate) use fast_modes::{cmac, ctr};
+#[cfg(not(any(target_os = "none", feature = "external-sha256")))]
+pub(crate) use fast_sha256::Sha256;
+pub(crate) use hmac::hmac;
 #[cfg(not(feature = "external-aes"))]
 pub(crate) use software_aes::Aes128;
-#[cfg(not(feature = "external-sha256"))]
-pub(crate) use software_sha256::hash;
 
-/// A message in parts: it calls its argument with each in turn, and starts no other hash meanwhile.
-pub(crate) type Message<'a> = &'a dyn Fn(&mut dyn FnMut(&[u8]));
+fn xor(into: &mut [u8], from: &[u8]) {
+    into.iter_mut().zip(from).for_each(|(a, b)| *a ^= b);
+}

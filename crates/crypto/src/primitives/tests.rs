@@ -1,11 +1,14 @@
-//! The compact modes against RustCrypto's. With the `external-*` features, this file is also the
+//! Our modes against RustCrypto's. With the `external-*` features, this file is also the
 //! chip, so that every unit test of the crate, the published sets included, runs through the hooks.
 
 extern crate std;
 
 use std::vec::Vec;
 
-use super::{Message, compact, fast};
+use ::hmac::{Hmac, KeyInit, Mac};
+use sha2::Digest;
+
+use super::{compact_modes as compact, compact_sha256, fast_modes as fast, hmac};
 
 fn pattern(len: usize) -> Vec<u8> {
     (0..len).map(|i| (i * 37 + len) as u8).collect()
@@ -29,19 +32,29 @@ fn counter_mode_and_cmac_agree_at_every_length() {
 #[test]
 fn hmac_agrees_at_every_length_of_key_and_message() {
     for len in 0..=200 {
-        let (key, parts) = (pattern(len), [pattern(len / 3), pattern(200 - len)]);
-        let message: Message = &|absorb| parts.iter().for_each(|part| absorb(part));
-        let (mut ours, mut theirs) = ([0; 32], [1; 32]);
-        compact::hmac(&key, message, &mut ours);
-        fast::hmac(&key, message, &mut theirs);
-        assert_eq!(ours, theirs);
+        let (key, message, mut ours) = (pattern(len), pattern(200 - len), [0; 32]);
+        hmac(&key, |hash| hash.update(&message), &mut ours);
+        let theirs = Hmac::<sha2::Sha256>::new_from_slice(&key).unwrap();
+        assert_eq!(ours, *theirs.chain_update(&message).finalize().into_bytes());
+    }
+}
+
+#[test]
+fn sha256_agrees_at_every_length() {
+    let mut hash = compact_sha256::Sha256::new();
+    for len in 0..=300 {
+        let (message, mut ours) = (pattern(len), [0; 32]);
+        hash.begin(&message[..len / 3]);
+        hash.update(&message[len / 3..]);
+        hash.finish(&mut ours);
+        assert_eq!(ours, *sha2::Sha256::digest(&message));
     }
 }
 
 #[test]
 fn hmac_case_2_of_rfc_4231() {
     let mut mac = [0; 32];
-    compact::hmac(b"Jefe", &|absorb| absorb(b"what do ya want for nothing?"), &mut mac);
+    hmac(b"Jefe", |hash| hash.update(b"what do ya want for nothing?"), &mut mac);
     assert_eq!(hex::encode(mac), "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843");
 }
 

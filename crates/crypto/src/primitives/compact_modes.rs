@@ -1,6 +1,6 @@
-//! The modes an octet at a time, for the least code.
+//! AES's modes an octet at a time, for the least code.
 
-use super::{Aes128, Message, hash};
+use super::{Aes128, xor};
 use crate::Secret;
 
 type Scratch<const N: usize> = Secret<(), N>;
@@ -49,39 +49,10 @@ pub(crate) fn cmac(key: &[u8; 16], prefix: &[u8; 8], message: &[u8]) -> [u8; 16]
     state
 }
 
-/// HMAC-SHA-256 (RFC 2104).
-pub(crate) fn hmac(key: &[u8], message: Message, mac: &mut [u8; 32]) {
-    let mut digest = Scratch::new([0; 32]);
-    let digest = digest.expose_mut();
-    let mut pad = Scratch::new([0x36; 64]);
-    let pad = pad.expose_mut();
-    if key.len() > pad.len() {
-        hash(&|absorb| absorb(key), digest);
-        xor(pad, digest);
-    } else {
-        xor(pad, key);
-    }
-    hash_after(pad, message, digest);
-    pad.iter_mut().for_each(|octet| *octet ^= 0x36 ^ 0x5c);
-    hash_after(pad, &|absorb| absorb(digest), mac);
-}
-
-fn hash_after(pad: &[u8; 64], message: Message, digest: &mut [u8; 32]) {
-    let joined: Message = &|absorb| {
-        absorb(pad);
-        message(absorb);
-    };
-    hash(joined, digest);
-}
-
 /// Multiplies by x in GF(2^128), with no branch on the key.
 fn double(block: &mut [u8; 16]) {
     let mut carry = (block[0] >> 7).wrapping_neg() & 0x87;
     for octet in block.iter_mut().rev() {
         (*octet, carry) = (*octet << 1 ^ carry, *octet >> 7);
     }
-}
-
-fn xor(into: &mut [u8], from: &[u8]) {
-    into.iter_mut().zip(from).for_each(|(a, b)| *a ^= b);
 }

@@ -1,13 +1,9 @@
-//! RustCrypto's modes.
+//! RustCrypto's AES modes.
 
 use aes::Aes128Enc;
 use cmac::{Cmac, KeyInit, Mac};
 use ctr::Ctr32BE;
 use ctr::cipher::{KeyIvInit, StreamCipher};
-use hmac::Hmac;
-use sha2::Sha256;
-
-use super::Message;
 
 /// Counter mode, in which the last 32 bits of the block count.
 pub(crate) fn ctr(key: &[u8; 16], first_block: &[u8; 16], data: &mut [u8]) {
@@ -20,12 +16,4 @@ pub(crate) fn cmac(key: &[u8; 16], prefix: &[u8; 8], message: &[u8]) -> [u8; 16]
     cmac.update(prefix);
     cmac.update(message);
     cmac.finalize().into_bytes().into()
-}
-
-pub(crate) fn hmac(key: &[u8], message: Message, mac: &mut [u8; 32]) {
-    let Ok(mut hmac) = Hmac::<Sha256>::new_from_slice(key) else {
-        unreachable!("HMAC takes a key of any length")
-    };
-    message(&mut |part| hmac.update(part));
-    *mac = hmac.finalize().into_bytes().into();
 }
