@@ -82,17 +82,28 @@ impl Credentials {
         method: Method,
         rand: [u8; 16],
         sqn: Sqn,
-        mut amf: [u8; 2],
+        amf: [u8; 2],
         network: Plmn,
     ) -> Vector {
+        let (challenge, expected) = self.quintet(method, rand, sqn, amf);
+        Vector::derive(method, challenge, &expected, network)
+    }
+
+    /// The challenge, XRES, CK and IK from which [`vector`](Self::vector) derives its result.
+    pub fn quintet(
+        &self,
+        method: Method,
+        rand: [u8; 16],
+        sqn: Sqn,
+        mut amf: [u8; 2],
+    ) -> (Challenge, Agreed) {
         amf[0] &= !SEPARATION_BIT;
         if method.sets_separation_bit() {
             amf[0] |= SEPARATION_BIT;
         }
-        let (challenge, output) = self.with_functions(&rand, |functions| {
+        self.with_functions(&rand, |functions| {
             (Challenge::new(functions, rand, sqn, amf), functions.agreed())
-        });
-        Vector::derive(method, challenge, &output, network)
+        })
     }
 
     /// The card's SQN, if `auts` is its answer to `rand`.

@@ -93,6 +93,18 @@ impl Method {
 }
 
 #[cfg(feature = "5g")]
+impl Agreed {
+    /// The same response with CK' and IK' (TS 33.501 A.3), as a UDM gives them out.
+    #[must_use]
+    pub fn primed(&self, challenge: &Challenge, network: Plmn) -> Self {
+        let primed =
+            bind(&join(&self.ck, &self.ik), 0x20, &network.serving_network_name(), challenge);
+        let half = |start: usize| core::array::from_fn(|i| primed.expose()[start + i]);
+        Self { res: self.res.clone(), ck: Ck::new(half(0)), ik: Ik::new(half(16)) }
+    }
+}
+
+#[cfg(feature = "5g")]
 pub(crate) fn k_hse_from_primed(primed: &RootKey, challenge: &Challenge, network: Plmn) -> RootKey {
     bind(primed, 0x64, &network.serving_network_name(), challenge)
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::{io, iter};
 
-use simroot_aka::{Auts, Imsi, Method, Plmn, Sqn, Vector};
+use simroot_aka::{Agreed, Auts, Challenge, Imsi, Method, Plmn, Sqn, Vector};
 use simroot_best::hse::Denial;
 use simroot_store::{Store, Subscription};
 use tokio::sync::{mpsc, oneshot};
@@ -17,13 +17,30 @@ const MAX_GROUP: usize = 512;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Query {
     pub(crate) imsi: Imsi,
+    /// It decides AMF's separation bit.
     pub(crate) method: Method,
-    /// What the key is bound to.
-    pub(crate) network: Plmn,
+    pub(crate) count: u8,
     pub(crate) resynchronise: Option<([u8; 16], Auts)>,
 }
 
-type Answer = Result<Vector, Denial>;
+/// A challenge with its XRES, CK and IK, from which each method derives its vector.
+pub(crate) struct Quintet {
+    pub(crate) challenge: Challenge,
+    pub(crate) expected: Agreed,
+}
+
+impl Quintet {
+    /// UMTS takes either separation bit, since an HSS sends the AMF that it has stored.
+    pub(crate) fn suits(&self, method: Method) -> bool {
+        self.challenge.separation_bit() || !method.sets_separation_bit()
+    }
+
+    pub(crate) fn vector(&self, method: Method, network: Plmn) -> Vector {
+        Vector::derive(method, self.challenge, &self.expected, network)
+    }
+}
+
+type Answer = Result<Vec<Quintet>, Denial>;
 
 /// The thread ends when the last clone is dropped.
 #[derive(Clone)]
@@ -46,7 +63,12 @@ impl Auc {
         Ok((Self(sender), thread))
     }
 
-    pub(crate) async fn vector(&self, query: Query) -> Answer {
+    pub(crate) async fn quintet(&self, query: Query) -> Result<Quintet, Denial> {
+        self.quintets(query).await?.pop().ok_or(Denial::Unavailable)
+    }
+
+    /// In the order of their SQNs.
+    pub(crate) async fn quintets(&self, query: Query) -> Answer {
         let (reply, answer) = oneshot::channel();
         self.0.send((query, reply)).await.map_err(|_| Denial::Unavailable)?;
         answer.await.unwrap_or(Err(Denial::Unavailable))
@@ -54,17 +76,25 @@ impl Auc {
 }
 
 fn serve(store: &dyn Store, ind: u8, queries: &[Query]) -> anyhow::Result<Vec<Answer>> {
-    let mut rands = vec![[0; 16]; queries.len()];
+    let total = queries.iter().map(|query| usize::from(query.count)).sum();
+    let mut rands = vec![[0; 16]; total];
     getrandom::fill(rands.as_flattened_mut())?;
     let mut answers: Vec<Answer> = queries.iter().map(|_| Err(Denial::NotEntitled)).collect();
     let imsis: Vec<_> = queries.iter().map(|query| query.imsi).collect();
     store.advance_sqns(&imsis, &mut |index, subscription| {
-        let query = &queries[index];
-        let sqn = next_sqn(query, subscription, ind);
-        let Subscription { credentials, amf, .. } = subscription;
-        answers[index] =
-            sqn.map(|sqn| credentials.vector(query.method, rands[index], sqn, *amf, query.network));
-        sqn.ok()
+        let (query, Subscription { credentials, amf, .. }) = (&queries[index], subscription);
+        let mut last = None;
+        answers[index] = next_sqn(query, subscription, ind).map(|first| {
+            let sqns = iter::successors(Some(first), |sqn| sqn.next(ind));
+            let own = rands.drain(rands.len() - usize::from(query.count)..);
+            let quintet = |(rand, sqn)| {
+                last = Some(sqn);
+                let (challenge, expected) = credentials.quintet(query.method, rand, sqn, *amf);
+                Quintet { challenge, expected }
+            };
+            own.zip(sqns).map(quintet).collect()
+        });
+        last
     })?;
     Ok(answers)
 }

@@ -32,6 +32,10 @@ pub struct Endpoints {
     pub emsdp_all: Vec<SocketAddr>,
     /// The API's base URL.
     pub api: String,
+    /// Where the AuC and the EMKS answer S6a.
+    pub s6a: SocketAddr,
+    /// The base URL at which the AuC answers GetBESTav.
+    pub sbi: String,
 }
 
 /// The endpoints and the operator's token of the server that runs in `folder`.

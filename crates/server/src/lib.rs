@@ -8,6 +8,7 @@ mod data_dir;
 mod housekeeping;
 mod hse;
 mod server;
+mod serving;
 mod vectors;
 
 pub use config::Config;

@@ -19,6 +19,7 @@ use crate::api::{self, Api};
 use crate::auc::Auc;
 use crate::data_dir::{DataDir, Endpoints, parse_master_key};
 use crate::hse::{self, Admission, HseHandle, Sockets};
+use crate::serving::Serving;
 use crate::vectors::Sources;
 use crate::{Config, housekeeping};
 
@@ -36,6 +37,8 @@ pub struct Options {
     pub any_port: bool,
     /// The database is a restored copy, or may otherwise have lost writes.
     pub restored: bool,
+    /// Where the vectors of SIMs without keys come from, such as `s6a://HOST:PORT`.
+    pub vectors: Option<String>,
     /// 64 hex digits. Default: the key in the data folder.
     pub master_key: Option<Zeroizing<String>>,
     /// Stop on SIGTERM and SIGINT, in [`Server::run`].
@@ -53,6 +56,8 @@ struct Running {
     runtime: Runtime,
     hse: HseHandle,
     api: tokio::task::JoinHandle<()>,
+    serving: Serving,
+    sources: Arc<Sources>,
     threads: Vec<JoinHandle<()>>,
     stopping: watch::Sender<bool>,
     hse_ended: oneshot::Receiver<()>,
@@ -62,7 +67,10 @@ impl Server {
     /// Returns once every listener is ready and `endpoints.json` is written.
     pub fn start(options: &Options) -> Result<Self> {
         let config = options.config.clone().or_else(|| DataDir::default_config(&options.data));
-        let config = config.map(|path| Config::load(&path)).transpose()?.unwrap_or_default();
+        let mut config = config.map(|path| Config::load(&path)).transpose()?.unwrap_or_default();
+        if let Some(url) = &options.vectors {
+            config.take_vectors_from(url).context("cannot use --vectors")?;
+        }
         let data = DataDir::open(&options.data)?;
         let store = open_store(&data, options)?;
         let operator_token = sha256(&[data.operator_token()?.as_bytes()]);
@@ -76,11 +84,17 @@ impl Server {
         let listener = runtime.block_on(listen(config.api.listen, options.any_port))?;
         let emsdp_all: Vec<_> = sockets.addresses().into_iter().map(reachable).collect();
         let api_url = format!("http://{}", reachable(listener.local_addr()?));
-        let endpoints = Endpoints { emsdp: emsdp_all[0], emsdp_all, api: api_url };
 
         let (auc, auc_thread) = Auc::start(store.clone(), config.auc.ind.0 as u8)?;
-        let sources = Arc::new(Sources { auc, home_network: config.home_network() });
-        let admission = Admission { store: store.clone(), sources };
+        let (sources, serving) = runtime.block_on(async {
+            let sources = Arc::new(Sources::start(&config, store.clone(), auc)?);
+            let serving = Serving::start(&config, &sources, options.any_port, &stopping).await?;
+            sources.await_first_connections().await;
+            anyhow::Ok((sources, serving))
+        })?;
+        let (s6a, sbi) = (serving.s6a_address(), serving.sbi_url());
+        let endpoints = Endpoints { emsdp: emsdp_all[0], emsdp_all, api: api_url, s6a, sbi };
+        let admission = Admission { store: store.clone(), sources: sources.clone() };
         let (alive, hse_ended) = oneshot::channel();
         let (hse, mut threads) = hse::start(
             config.hse.policy(),
@@ -101,7 +115,8 @@ impl Server {
         });
         let api = runtime.spawn(simroot_web::serve(listener, None, router, stopping.subscribe()));
 
-        let running = Some(Running { runtime, hse, api, threads, stopping, hse_ended });
+        let running =
+            Some(Running { runtime, hse, api, serving, sources, threads, stopping, hse_ended });
         let server = Self { endpoints, running, data };
         server.data.announce(&server.endpoints)?;
         tracing::info!(emsdp = ?server.endpoints.emsdp_all, api = server.endpoints.api, "ready");
@@ -130,7 +145,8 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        let Some(Running { runtime, hse, api, mut threads, stopping, .. }) = self.running.take()
+        let Some(Running { runtime, hse, api, serving, sources, mut threads, stopping, .. }) =
+            self.running.take()
         else {
             return;
         };
@@ -138,7 +154,10 @@ impl Drop for Server {
         runtime.block_on(async {
             let _ = tokio::time::timeout(GRACE, api).await;
             hse.stop().await;
+            serving.stop(GRACE).await;
+            sources.disconnect().await;
         });
+        drop(sources);
         // The HSE needs the runtime to its end, and the AuC outlives the runtime's tasks.
         let auc = threads.pop();
         threads.into_iter().for_each(|thread| _ = thread.join());
@@ -161,8 +180,12 @@ fn open_store(data: &DataDir, options: &Options) -> Result<Arc<dyn Store>> {
             .with_context(|| format!("cannot open {}", path.display()))?,
     );
     if options.restored {
+        // They may have been given out since the copy was made.
+        store.drop_vectors(None)?;
         store.recover_from_rollback()?;
-        tracing::warn!("ended every session and expired every queued downlink, as --restored asks");
+        tracing::warn!(
+            "ended every session, dropped every cached vector and expired every queued downlink, as --restored asks"
+        );
     }
     Ok(store)
 }
@@ -182,7 +205,7 @@ async fn listen(mut address: SocketAddr, any_port: bool) -> Result<TcpListener> 
 }
 
 /// Where a local program reaches a listener.
-fn reachable(mut address: SocketAddr) -> SocketAddr {
+pub(crate) fn reachable(mut address: SocketAddr) -> SocketAddr {
     if address.ip().is_unspecified() {
         address.set_ip(if address.is_ipv4() {
             IpAddr::V4(Ipv4Addr::LOCALHOST)

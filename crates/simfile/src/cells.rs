@@ -1,7 +1,9 @@
 //! Single values, as people write them.
 
+use std::num::NonZeroU8;
+
 use simroot_aka::{Imsi, Sqn};
-use simroot_crypto::Secret;
+use simroot_crypto::{Secret, TuakKey, TuakResLen};
 use zeroize::Zeroizing;
 
 const AS_TEXT: &str = "export the file again with that column formatted as text";
@@ -41,6 +43,26 @@ pub(crate) fn key<Purpose, const N: usize>(
     cell: &str,
 ) -> Result<Secret<Purpose, N>, String> {
     octets(name, cell).map(|octets| Secret::new(*octets))
+}
+
+pub(crate) fn tuak_key(cell: &str) -> Result<TuakKey, String> {
+    let long = |problem| {
+        key("K", cell).map(TuakKey::Bits256).map_err(|_| format!("{problem}. TUAK also takes 64"))
+    };
+    key("K", cell).map(TuakKey::Bits128).or_else(long)
+}
+
+/// In bits, as TS 35.231 counts.
+pub(crate) fn res_len(cell: &str) -> Result<TuakResLen, String> {
+    let bits = cell.parse().ok().filter(|bits: &usize| bits.is_multiple_of(8));
+    let len = bits.and_then(|bits| TuakResLen::from_octets(bits / 8));
+    len.ok_or("the RES length is not 32, 64 or 128; give it in bits".into())
+}
+
+pub(crate) fn iterations(cell: &str) -> Result<NonZeroU8, String> {
+    cell.parse().map_err(|_| {
+        "the Keccak iterations are not a number from 1 to 255; most cards have 1".into()
+    })
 }
 
 pub(crate) fn amf(cell: &str) -> Result<[u8; 2], String> {

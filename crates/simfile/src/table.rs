@@ -1,8 +1,10 @@
 //! A table with a header row, under any common separator.
 
+use std::num::NonZeroU8;
+
 use csv::{ReaderBuilder, StringRecord};
 use simroot_aka::Credentials;
-use simroot_crypto::Milenage;
+use simroot_crypto::{Milenage, Tuak, TuakResLen};
 
 use crate::{Error, SimRecord, cells};
 
@@ -18,6 +20,10 @@ enum Column {
     K,
     Op,
     Opc,
+    Top,
+    Topc,
+    ResLen,
+    Iterations,
     Amf,
     Sqn,
 }
@@ -31,6 +37,10 @@ impl Column {
             "k" | "ki" | "key" => Self::K,
             "op" => Self::Op,
             "opc" => Self::Opc,
+            "top" => Self::Top,
+            "topc" => Self::Topc,
+            "resbits" | "reslen" | "reslength" => Self::ResLen,
+            "iterations" | "keccakiterations" => Self::Iterations,
             "amf" => Self::Amf,
             "sqn" => Self::Sqn,
             _ => return None,
@@ -102,8 +112,11 @@ impl Header {
             ))
         } else if !self.has(Column::K) {
             Err("the header has no K column; name the subscriber key's column `k` or `ki`".into())
-        } else if !self.has(Column::Op) && !self.has(Column::Opc) {
-            Err("the header has neither OP nor OPc; add a column `op` or `opc`, as the SIM vendor calls it".into())
+        } else if ![Column::Op, Column::Opc, Column::Top, Column::Topc]
+            .iter()
+            .any(|&one| self.has(one))
+        {
+            Err("the header has neither OP nor OPc; add a column `op` or `opc` (for TUAK, `top` or `topc`), as the SIM vendor calls it".into())
         } else {
             Ok(())
         }
@@ -121,28 +134,49 @@ impl Header {
             Some(cells::bare(row.get(index)?)).filter(|cell| !cell.is_empty())
         };
         let imsi = cells::imsi(cell(Column::Imsi).unwrap_or_default())?;
-        let k = cells::key("K", cell(Column::K).unwrap_or_default())?;
-        let from_op = cell(Column::Op)
-            .map(|op| cells::key("OP", op).map(|op| Milenage::opc(&k, &op)))
-            .transpose()?;
-        let given = cell(Column::Opc).map(|opc| cells::key("OPc", opc)).transpose()?;
-        let opc = match (from_op, given) {
-            (Some(derived), Some(given)) if derived != given => {
-                return Err(
-                    "OPc is not the one that K and OP give; delete the wrong one of OP and OPc"
-                        .into(),
-                );
-            }
-            (derived, given) => {
-                derived.or(given).ok_or("the row has neither OP nor OPc; fill in one")?
-            }
+        let credentials = match (cell(Column::Op).or(cell(Column::Opc)), cell(Column::Top).or(cell(Column::Topc))) {
+            (Some(_), None) => milenage(cell)?,
+            (None, Some(_)) => tuak(cell)?,
+            (None, None) => return Err("the row has neither OP nor OPc, nor TUAK's TOP or TOPc; fill in one".into()),
+            _ => return Err("the row has keys for both Milenage and TUAK; empty the cells that the card does not use".into()),
         };
         Ok(SimRecord {
             imsi,
             iccid: cell(Column::Iccid).map(cells::iccid).transpose()?,
-            credentials: Credentials::Milenage { k, opc },
+            credentials,
             amf: cell(Column::Amf).map_or(Ok([0x80, 0]), cells::amf)?,
             sqn: cell(Column::Sqn).map(cells::sqn).transpose()?.unwrap_or_default(),
         })
     }
+}
+
+fn milenage<'a>(cell: impl Fn(Column) -> Option<&'a str>) -> Result<Credentials, String> {
+    let k = cells::key("K", cell(Column::K).unwrap_or_default())?;
+    let op = cell(Column::Op).map(|op| cells::key("OP", op)).transpose()?;
+    let given = cell(Column::Opc).map(|opc| cells::key("OPc", opc)).transpose()?;
+    let opc = per_card("OP", op.map(|op| Milenage::opc(&k, &op)), given)?;
+    Ok(Credentials::Milenage { k, opc })
+}
+
+fn tuak<'a>(cell: impl Fn(Column) -> Option<&'a str>) -> Result<Credentials, String> {
+    let k = cells::tuak_key(cell(Column::K).unwrap_or_default())?;
+    let res_len = cell(Column::ResLen).map_or(Ok(TuakResLen::Bits64), cells::res_len)?;
+    let iterations = cell(Column::Iterations).map_or(Ok(NonZeroU8::MIN), cells::iterations)?;
+    let top = cell(Column::Top).map(|top| cells::key("TOP", top)).transpose()?;
+    let given = cell(Column::Topc).map(|topc| cells::key("TOPc", topc)).transpose()?;
+    let topc = per_card("TOP", top.map(|top| Tuak::topc(&k, &top, iterations)), given)?;
+    Ok(Credentials::Tuak { k, topc, res_len, iterations })
+}
+
+/// OPc or TOPc, of which a row has at least one of the two forms.
+fn per_card<Key: PartialEq>(
+    name: &str,
+    derived: Option<Key>,
+    given: Option<Key>,
+) -> Result<Key, String> {
+    let agree =
+        derived.as_ref().zip(given.as_ref()).is_none_or(|(derived, given)| derived == given);
+    derived.or(given).filter(|_| agree).ok_or_else(|| {
+        format!("{name}c is not the one that K and {name} give; delete the wrong one of {name} and {name}c")
+    })
 }

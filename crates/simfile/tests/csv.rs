@@ -2,7 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 use simroot_aka::{Credentials, Sqn};
-use simroot_crypto::Secret;
+use simroot_crypto::{Secret, TuakKey, TuakResLen};
 use simroot_simfile::{MAX_FILE_LEN, SimRecord, parse};
 
 // Test set 1 of TS 35.207.
@@ -55,6 +55,41 @@ fn optional_columns_are_read() {
             parse(file.as_bytes()),
             Ok(vec![SimRecord { iccid, amf: [0x90, 1], sqn, ..expected() }])
         );
+    }
+}
+
+#[test]
+fn tuak_rows_stand_beside_milenage_rows() {
+    // Test set 1 of TS 35.232.
+    let (k, top) = ("ab".repeat(16), "55".repeat(32));
+    let topc = "bd04d9530e87513c5d837ac2ad954623a8e2330c115305a73eb45d1f40cccbff";
+    let tuak = |k: &str, res_len, iterations: u8| Credentials::Tuak {
+        k: TuakKey::from_slice(&hex::decode(k).unwrap()).unwrap(),
+        topc: Secret::from_slice(&hex::decode(topc).unwrap()).unwrap(),
+        res_len,
+        iterations: iterations.try_into().unwrap(),
+    };
+    let read = |cells: String| {
+        let file = format!(
+            "imsi,k,opc,TOP,TOPc,RES bits,iterations\n{IMSI},{K},{OPC}\n001010000000002,{cells}"
+        );
+        let sims = parse(file.as_bytes()).map_err(|error| error.to_string())?;
+        assert_eq!(sims[0], expected());
+        Ok::<_, String>(sims[1].credentials.clone())
+    };
+    assert_eq!(read(format!("{k},,{top}")), Ok(tuak(&k, TuakResLen::Bits64, 1)));
+    assert_eq!(read(format!("{k},,{top},{topc},32")), Ok(tuak(&k, TuakResLen::Bits32, 1)));
+    assert_eq!(read(format!("{top},,,{topc},128,2")), Ok(tuak(&top, TuakResLen::Bits128, 2)));
+    for (cells, start) in [
+        (format!("{k},,{top},{topc},32,2"), "line 3: TOPc is not the one"),
+        (format!("{k},{OPC},{top}"), "line 3: the row has keys for both"),
+        (format!("{k}ab,,{top}"), "line 3: K has 34 hex digits"),
+        (format!("{k},,{OP}"), "line 3: TOP has 32 hex digits"),
+        (format!("{k},,{top},,8"), "line 3: the RES length"),
+        (format!("{k},,{top},,,0"), "line 3: the Keccak iterations"),
+    ] {
+        let message = read(cells).unwrap_err();
+        assert!(message.starts_with(start), "{message}");
     }
 }
 

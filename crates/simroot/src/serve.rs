@@ -22,6 +22,9 @@ pub(crate) struct Arguments {
     /// Use once after restoring the data folder from a copy: ends every session, so that no counter is reused
     #[arg(long)]
     restored: bool,
+    /// Where SIMs without keys here get their vectors: s6a://HOST:PORT, swx://HOST:PORT, or a UDM's http:// URL
+    #[arg(long, value_name = "URL")]
+    vectors: Option<String>,
 }
 
 pub(crate) fn run(arguments: Arguments, globals: &Globals) -> Result<()> {
@@ -32,6 +35,7 @@ pub(crate) fn run(arguments: Arguments, globals: &Globals) -> Result<()> {
         config: arguments.config,
         any_port: arguments.any_port,
         restored: arguments.restored,
+        vectors: arguments.vectors,
         master_key: master_key
             .map(|digits| Zeroizing::new(digits.into_string().unwrap_or_default())),
         handle_signals: true,

@@ -9,6 +9,8 @@ mod messages;
 mod sealing;
 mod sessions;
 mod sqlite;
+mod suci_keys;
+mod vector_cache;
 
 pub use directory::{
     Directory, Enterprise, Imported, NewSim, Service, ServiceChange, Sim, Subscription,
@@ -18,11 +20,13 @@ pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
 pub use sealing::MasterKey;
 pub use sessions::{Commit, Sessions};
 pub use sqlite::Sqlite;
+pub use suci_keys::{SuciKey, SuciKeys};
+pub use vector_cache::{MAX_CACHED_VECTORS, Shelf, VectorCache};
 
 /// A whole store.
-pub trait Store: Directory + Sessions + Messages + Send + Sync {}
+pub trait Store: Directory + Sessions + Messages + SuciKeys + VectorCache + Send + Sync {}
 
-impl<T: Directory + Sessions + Messages + Send + Sync> Store for T {}
+impl<T: Directory + Sessions + Messages + SuciKeys + VectorCache + Send + Sync> Store for T {}
 
 /// Up to `limit` items whose key is above `after`, in ascending order.
 #[derive(Clone, Copy, Debug)]

@@ -6,15 +6,16 @@
 
 use chacha20poly1305::aead::{Aead, Payload};
 use chacha20poly1305::{KeyInit, XChaCha20Poly1305};
-use simroot_aka::Credentials;
-use simroot_crypto::Secret;
+use simroot_aka::{Challenge, Credentials, HomeNetworkKey, ProtectionScheme, Res, Vector};
+use simroot_crypto::{Secret, TuakKey, TuakResLen};
 use zeroize::Zeroizing;
 
-use crate::{Error, Result};
+use crate::{Error, Result, Shelf};
 
 const VERSION: u8 = 1;
 const DATA_KEY: &[u8] = b"data key";
 const MILENAGE: u8 = 1;
+const TUAK: u8 = 2;
 
 pub enum Master {}
 
@@ -64,6 +65,10 @@ impl Sealer {
             Credentials::Milenage { k, opc } => {
                 [&[MILENAGE][..], k.expose(), opc.expose()].concat()
             }
+            Credentials::Tuak { k, topc, res_len, iterations } => {
+                [&[TUAK, res_len.octets() as u8, iterations.get()][..], topc.expose(), k.expose()]
+                    .concat()
+            }
             _ => return Err(Error::Backend("this kind of SIM cannot be stored".into())),
         });
         self.seal(format!("sim {imsi}").as_bytes(), &plain)
@@ -71,9 +76,66 @@ impl Sealer {
 
     pub(crate) fn open_credentials(&self, imsi: &str, sealed: &[u8]) -> Option<Credentials> {
         let plain = self.open(format!("sim {imsi}").as_bytes(), sealed)?;
-        let (k, opc) = plain.strip_prefix(&[MILENAGE])?.split_at_checked(16)?;
-        Some(Credentials::Milenage { k: Secret::from_slice(k)?, opc: Secret::from_slice(opc)? })
+        match **plain {
+            [MILENAGE, ref keys @ ..] => {
+                let (k, opc) = keys.split_at_checked(16)?;
+                Some(Credentials::Milenage {
+                    k: Secret::from_slice(k)?,
+                    opc: Secret::from_slice(opc)?,
+                })
+            }
+            [TUAK, res_len, iterations, ref keys @ ..] => {
+                let (topc, k) = keys.split_at_checked(32)?;
+                Some(Credentials::Tuak {
+                    k: TuakKey::from_slice(k)?,
+                    topc: Secret::from_slice(topc)?,
+                    res_len: TuakResLen::from_octets(res_len.into())?,
+                    iterations: iterations.try_into().ok()?,
+                })
+            }
+            _ => None,
+        }
     }
+
+    pub(crate) fn seal_vector(&self, shelf: Shelf, vector: &Vector) -> Result<Vec<u8>> {
+        let Challenge { rand, autn } = &vector.challenge;
+        let plain = [&rand[..], autn, vector.root_key.expose(), vector.xres.expose()].concat();
+        self.seal(&vector_row(shelf), &Zeroizing::new(plain))
+    }
+
+    pub(crate) fn open_vector(&self, shelf: Shelf, sealed: &[u8]) -> Option<Vector> {
+        let plain = self.open(&vector_row(shelf), sealed)?;
+        let (&rand, rest) = plain.split_first_chunk()?;
+        let (&autn, rest) = rest.split_first_chunk()?;
+        let (key, xres) = rest.split_at_checked(32)?;
+        Some(Vector::new(
+            shelf.method,
+            Challenge { rand, autn },
+            Res::new(xres)?,
+            Secret::from_slice(key)?,
+        ))
+    }
+
+    pub(crate) fn seal_suci_key(&self, key: &HomeNetworkKey) -> Result<Vec<u8>> {
+        self.seal(&suci_key_row(key.scheme(), key.id()), key.secret().expose())
+    }
+
+    pub(crate) fn open_suci_key(
+        &self,
+        scheme: ProtectionScheme,
+        id: u8,
+        sealed: &[u8],
+    ) -> Option<HomeNetworkKey> {
+        HomeNetworkKey::from_octets(scheme, id, &self.open(&suci_key_row(scheme, id), sealed)?).ok()
+    }
+}
+
+fn vector_row(Shelf { imsi, method, network }: Shelf) -> Vec<u8> {
+    format!("vector {imsi} {} {network}", method.name()).into()
+}
+
+fn suci_key_row(scheme: ProtectionScheme, id: u8) -> Vec<u8> {
+    format!("suci key {} {id}", scheme.id()).into()
 }
 
 fn random<const N: usize>() -> Result<[u8; N]> {

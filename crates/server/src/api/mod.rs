@@ -7,6 +7,7 @@ mod paging;
 mod problem;
 mod sessions;
 mod sims;
+mod suci_keys;
 mod uplinks;
 
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::middleware::Next;
 use axum::response::Response;
-use axum::routing::{get, post, put};
+use axum::routing::{delete, get, post, put};
 use axum::{Json, Router, middleware};
 use serde_json::{Value, json};
 use simroot_store::Store;
@@ -49,6 +50,8 @@ pub(crate) fn router(api: Api) -> Router {
         .route("/v1/sims/{imsi}/downlinks/{id}", get(downlinks::show))
         .route("/v1/sims/{imsi}/session", get(sessions::show).delete(sessions::end))
         .route("/v1/sims/{imsi}/session/keys", post(sessions::change_keys))
+        .route("/v1/suci-keys", get(suci_keys::list).post(suci_keys::add))
+        .route("/v1/suci-keys/{id}", delete(suci_keys::retire))
         .layer(middleware::from_fn(run_to_completion))
         .layer(middleware::from_fn_with_state(api.clone(), auth::authenticate))
         .route("/healthz", get(health))

@@ -1,7 +1,9 @@
 //! The configuration file. Every key is optional, and an unknown one is an error.
 
 mod hse;
+mod serving;
 mod values;
+mod vectors;
 
 use std::fs::File;
 use std::io::Read;
@@ -11,10 +13,12 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
-use simroot_aka::Plmn;
+use simroot_aka::{Method, Plmn};
 
 use hse::HseSection;
+use serving::{DiameterSection, S6aSection, SbiSection, anchor_tls};
 use values::{Span, Text, Within};
+pub(crate) use vectors::{CacheSetting, Interface, Operation, ServerSetting, SourceSection};
 
 const MAX_FILE_LEN: u64 = 1 << 20;
 
@@ -27,6 +31,10 @@ pub struct Config {
     pub(crate) hse: HseSection,
     pub(crate) auc: AucSection,
     pub(crate) retention: RetentionSection,
+    pub(crate) vectors: Vec<SourceSection>,
+    pub(crate) diameter: DiameterSection,
+    pub(crate) s6a: S6aSection,
+    pub(crate) sbi: SbiSection,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -45,12 +53,30 @@ impl Default for ApiSection {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct AucSection {
     pub(crate) ind: Within<0, 31>,
+    method_5g: Method5g,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+enum Method5g {
+    #[serde(rename = "5g-aka")]
+    Aka,
+    #[serde(rename = "eap-aka-prime")]
+    EapAkaPrime,
+}
+
+impl AucSection {
+    pub(crate) fn method_5g(&self) -> Method {
+        match self.method_5g {
+            Method5g::Aka => Method::FiveG,
+            Method5g::EapAkaPrime => Method::EapAkaPrime,
+        }
+    }
 }
 
 impl Default for AucSection {
     fn default() -> Self {
         // HSSs count their INDs up from 0, so the last is the least likely to be shared.
-        Self { ind: Within(31) }
+        Self { ind: Within(31), method_5g: Method5g::Aka }
     }
 }
 
@@ -81,7 +107,7 @@ impl Config {
             path.display()
         );
         let text = simroot_simfile::decode_text(&file);
-        toml::from_str(&text).map_err(|error| {
+        let mut config: Self = toml::from_str(&text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             anyhow!(
                 "{}, line {}: {}",
@@ -89,7 +115,30 @@ impl Config {
                 before.matches('\n').count() + 1,
                 error.message()
             )
-        })
+        })?;
+        config.anchor_core_network(path.parent().unwrap_or(Path::new("")));
+        config.check_core_network().with_context(|| path.display().to_string())?;
+        Ok(config)
+    }
+
+    /// Takes the vectors of SIMs without keys from `url`, in place of any such source in the file.
+    pub(crate) fn take_vectors_from(&mut self, url: &str) -> Result<()> {
+        self.vectors.retain(|source| !source.imsi_prefixes.is_empty());
+        self.vectors.push(SourceSection::at(url.parse().map_err(anyhow::Error::msg)?));
+        self.check_core_network()
+    }
+
+    fn anchor_core_network(&mut self, folder: &Path) {
+        self.vectors.iter_mut().for_each(|source| source.anchor(folder));
+        anchor_tls(&mut self.s6a.tls, folder);
+        anchor_tls(&mut self.sbi.tls, folder);
+        self.sbi.token_files.iter_mut().for_each(|path| *path = folder.join(&path));
+    }
+
+    fn check_core_network(&self) -> Result<()> {
+        vectors::check_sources(&self.vectors)?;
+        self.s6a.check()?;
+        self.sbi.check()
     }
 
     pub(crate) fn home_network(&self) -> Plmn {

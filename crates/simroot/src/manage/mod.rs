@@ -4,6 +4,7 @@ mod enterprise;
 mod messages;
 mod session;
 mod sim;
+mod suci_key;
 
 use anyhow::Result;
 use clap::Subcommand;
@@ -24,6 +25,9 @@ pub(crate) enum Command {
     /// Look at a SIM's session, refresh its keys, or end it
     #[command(subcommand)]
     Session(session::Command),
+    /// Manage the home network's keys, with which devices conceal their IMSIs
+    #[command(subcommand)]
+    SuciKey(suci_key::Command),
     /// Print an enterprise's readings, oldest first
     Uplinks(messages::Uplinks),
     /// Queue data for a device
@@ -41,6 +45,7 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
         Command::Enterprise(command) => enterprise::run(command, api, globals),
         Command::Sim(command) => sim::run(command, api, globals),
         Command::Session(command) => session::run(command, api, globals),
+        Command::SuciKey(command) => suci_key::run(command, api, globals),
         Command::Uplinks(arguments) => messages::uplinks(&arguments, api, globals),
         Command::Downlink(arguments) => messages::downlink(arguments, api, globals),
         Command::Downlinks { imsi } => messages::downlinks(imsi, api, globals),

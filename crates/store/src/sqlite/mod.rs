@@ -3,6 +3,8 @@
 mod directory;
 mod messages;
 mod sessions;
+mod suci_keys;
+mod vector_cache;
 
 use std::fs::OpenOptions;
 use std::os::unix::fs::OpenOptionsExt;
@@ -19,7 +21,8 @@ use crate::sealing::Sealer;
 use crate::{Error, MasterKey, Result};
 
 /// The schema's version is the number of these that have been applied.
-const MIGRATIONS: &[&str] = &[include_str!("migrations/001_initial.sql")];
+const MIGRATIONS: &[&str] =
+    &[include_str!("migrations/001_initial.sql"), include_str!("migrations/002_core_network.sql")];
 
 /// "SIMR", in the file's header.
 const APPLICATION_ID: i32 = 0x5349_4d52;
