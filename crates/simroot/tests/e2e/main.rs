@@ -4,6 +4,7 @@
 mod api_access;
 mod api_input;
 mod configuration;
+mod core_network;
 mod crash;
 mod data_folder;
 mod decode;
