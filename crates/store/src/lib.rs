@@ -18,7 +18,7 @@ pub use directory::{
 pub use error::{Error, Result};
 pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
 pub use sealing::MasterKey;
-pub use sessions::{Commit, Sessions};
+pub use sessions::{Commit, Revocation, Sessions};
 pub use sqlite::Sqlite;
 pub use suci_keys::{SuciKey, SuciKeys};
 pub use vector_cache::{MAX_CACHED_VECTORS, Shelf, VectorCache};

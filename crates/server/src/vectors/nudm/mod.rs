@@ -139,10 +139,11 @@ impl Udm {
     async fn five_g(&self, step: Step, need: &Need<'_>, network: Plmn) -> Result<Vector, Failure> {
         let supi = format!("imsi-{}", need.imsi);
         let result = self.authenticate(step, &supi, network, need.resynchronise).await?;
+        let has_khse = result.authentication_vector.as_ref().is_some_and(|av| av.khse.is_some());
         let method = match &*result.auth_type {
             EAP_AKA_PRIME => Some(Method::EapAkaPrime),
-            // The standard operation's K_AUSF cannot give K_HSE.
-            FIVE_G_AKA if step == Step::BestAv => Some(Method::FiveG),
+            // K_AUSF cannot give K_HSE. Open5GS sends it for any operation under this path.
+            FIVE_G_AKA if has_khse => Some(Method::FiveG),
             _ => None,
         };
         let method = method.filter(|method| need.methods.contains(method)).ok_or_else(|| {

@@ -67,7 +67,8 @@ fn under_tls_the_udm_serves_only_listed_names() {
     await_log(&stranger, "PEER_NOT_LISTED");
 }
 
-/// A UDM with TS 29.503's operations alone. SIM 1 uses EAP-AKA', SIM 2 5G AKA, and SIM 3 is faulty.
+/// A UDM with TS 29.503's operations alone. SIM 1 uses EAP-AKA', and SIM 3 is faulty. SIM 2 uses
+/// 5G AKA, and gets K_AUSF from GetBESTav's path too, as Open5GS would answer it.
 #[derive(Default)]
 struct StandardUdm {
     script: Script,
@@ -104,7 +105,7 @@ impl StandardUdm {
             is_valid.then(|| json!({ "hssAuthenticationVectors": [vector(kind, members)] }))
         };
         match operation {
-            "security-information/generate-auth-data" if digits == imsi(2) => {
+            _ if operation.starts_with("security-information/") && digits == imsi(2) => {
                 let vector = vector("5G_HE_AKA", &[("xresStar", &[1; 16]), ("kausf", &[2; 32])]);
                 Some(json!({ "authType": "5G_AKA", "authenticationVector": vector }))
             }
@@ -155,7 +156,7 @@ fn the_standard_operations_serve_every_method() {
         std::mem::take(&mut udm.lock().unwrap().served)
     };
     assert_eq!(served(1, "--aka 5g"), ["generate-auth-data"]);
-    assert_eq!(served(2, "--aka 5g"), ["generate-auth-data", "eap-aka"]);
+    assert_eq!(served(2, "--aka 5g"), ["generate-best-av", "generate-auth-data", "eap-aka"]);
     assert_eq!(served(1, "--aka umts"), ["eap-aka"]);
     let key = concealing(&add_key(&Installation::new(), ""));
     assert_eq!(served(1, &key), ["deconceal", "generate-auth-data"]);
