@@ -68,7 +68,8 @@ result_codes! {
     Some(VENDOR_3GPP) => {
         4181 AUTHENTICATION_DATA_UNAVAILABLE "try again, and check the SIM's keys in the HSS",
         5001 USER_UNKNOWN "add the IMSI to the HSS",
-        5004 ROAMING_NOT_ALLOWED "set the visited network to one that the subscription allows",
+        5004 ROAMING_NOT_ALLOWED
+            "set the visited network to one that the subscription allows; PyHSS also answers an unknown IMSI with this code",
         5005 IDENTITY_ALREADY_REGISTERED "another AAA server holds this subscriber; use S6a",
         5006 AUTH_SCHEME_NOT_SUPPORTED
             "enable EAP-AKA on the HSS; Open5GS also answers a wrong AUTS with this code",

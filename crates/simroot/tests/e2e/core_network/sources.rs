@@ -16,7 +16,10 @@ fn the_longest_prefix_wins_and_keys_here_come_before_the_default_source() {
         source(&["auc"], &format!("imsi_prefixes = ['{}']", imsi(111))),
         source(&[&default.url("s6a")], ""),
     ];
-    let hse = keyless(&format!("home_network = '310-260'{}", config.concat()));
+    let hse = keyless(&format!(
+        "home_network = '310-260'\ndiameter.origin_host = '{DEFAULT_HOST}'{}",
+        config.concat()
+    ));
     hse.add_enterprise("other", [4, 100, 110, 111]);
     let sims = [1, 4, 100, 110, 111];
     hse.write("acme.csv", sim_file(sims));
@@ -107,6 +110,7 @@ fn swx_serves_every_method_that_the_separation_bit_allows() {
 
     hss.script().clears_separation_bit = true;
     connect(&hse, 3, "--aka eps-or-umts");
+    let hse = keyless(&source(&[&hss.url("swx")], "methods = ['eps']"));
     await_reject(&hse, 3, RejectReason::METHOD_UNSUPPORTED);
     await_log(&hse, "set the SIM's AMF there to 8000");
 }
