@@ -84,11 +84,17 @@ fn connect(site: &Installation, sim: u32, options: &str) -> usize {
     meanings.iter().filter(|meaning| *meaning == "A challenge whose SQN the SIM refuses").count()
 }
 
+/// A device gives up only at its time-out, so that is short, and a busy machine gets more tries.
 fn is_rejected(site: &Installation, sim: u32, options: &str, reason: RejectReason) {
-    fail(new_device(site, sim, options).args(["--timeout", "1s"]), &format!("Reject {reason}"));
+    let cause = eventually("the HSE answers", || {
+        let output = new_device(site, sim, options).args(["--timeout", "1s"]).output().unwrap();
+        Some(String::from_utf8(output.stderr).unwrap())
+            .filter(|cause| !cause.contains("did not answer"))
+    });
+    assert!(cause.contains(&format!("Reject {reason}")), "{cause}");
 }
 
-/// Like [`is_rejected`], but ends with the Reject however long that takes.
+/// For a device with the default options, which need not wait for a time-out.
 fn await_reject(site: &Installation, sim: u32, reason: RejectReason) {
     let mut station = Station::new(sim);
     station.device.send(b"x").unwrap();
