@@ -127,6 +127,24 @@ mod tests {
         hex::decode(digits).unwrap().try_into().unwrap()
     }
 
+    /// The expected value is from Python's `hmac`, given the input strings as the clauses lay them out.
+    #[test]
+    fn k_hse_from_ck_prime_and_ik_prime_is_the_kdf_of_5_1_0a() {
+        let challenge = Challenge { rand: [0; 16], autn: [3; 16] };
+        let key = Method::EapAkaPrime.root_key(
+            &Ck::new([1; 16]),
+            &Ik::new([2; 16]),
+            &challenge,
+            Plmn::TEST,
+        );
+        assert_eq!(
+            key,
+            RootKey::new(octets(
+                "5e0353a0fcfc3d5cfdf0c6e5d85f4799735c88bc35dca246bbdc37406e646901"
+            ))
+        );
+    }
+
     #[test]
     fn ck_prime_and_ik_prime_of_rfc_5448_case_1() {
         let ck = Ck::new(octets("5349fbe098649f948f5d2e973a81c00f"));

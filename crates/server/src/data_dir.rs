@@ -14,7 +14,7 @@ use zeroize::Zeroizing;
 use crate::api::new_token;
 
 const CONFIG: &str = "simroot.toml";
-const DATABASE: &str = "simroot.db";
+
 const ENDPOINTS: &str = "endpoints.json";
 const LOCK: &str = "lock";
 const MASTER_KEY: &str = "master.key";
@@ -24,7 +24,7 @@ const TOKEN: &str = "api.token";
 const MASTER_KEY_PREFIX: &str = "simroot-master-key-v";
 
 /// Where a running server listens.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Endpoints {
     /// The HSE's first address.
     pub emsdp: SocketAddr,
@@ -36,10 +36,20 @@ pub struct Endpoints {
     pub s6a: SocketAddr,
     /// The base URL at which the AuC answers GetBESTav.
     pub sbi: String,
+    /// The base URL for EASs, if there is an `[eas]` section.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub eas: Option<String>,
+    /// Where the SCEF sends its notifications, if there is a `[nidd]` section.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nidd: Option<String>,
 }
 
-/// The endpoints and the operator's token of the server that runs in `folder`.
-pub fn local_server(folder: &Path) -> Result<(Endpoints, Zeroizing<String>)> {
+/// The API's URL and token of the server or the EAS that runs in `folder`.
+pub fn local_server(folder: &Path) -> Result<(String, Zeroizing<String>)> {
+    #[derive(Deserialize)]
+    struct Announced {
+        api: String,
+    }
     let endpoints = read_if_present(&folder.join(ENDPOINTS))?;
     // After a crash the file remains, and another program may have its port: the token stays here.
     let is_running = File::open(folder.join(LOCK))
@@ -50,24 +60,31 @@ pub fn local_server(folder: &Path) -> Result<(Endpoints, Zeroizing<String>)> {
             folder.display()
         );
     };
-    let endpoints = serde_json::from_str(&endpoints)
+    let Announced { api } = serde_json::from_str(&endpoints)
         .with_context(|| format!("{ENDPOINTS} is damaged; restart the server"))?;
     let token = read_if_present(&folder.join(TOKEN))?;
     Ok((
-        endpoints,
+        api,
         token
             .with_context(|| format!("{TOKEN} is missing; restart the server to get a new one"))?,
     ))
 }
 
+#[derive(Clone, Copy)]
+pub(crate) enum Kind {
+    Server,
+    Eas,
+}
+
 /// A data folder that this process has to itself.
 pub(crate) struct DataDir {
     path: PathBuf,
+    kind: Kind,
     _lock: File,
 }
 
 impl DataDir {
-    pub(crate) fn open(path: &Path) -> Result<Self> {
+    pub(crate) fn open(path: &Path, kind: Kind) -> Result<Self> {
         let lock = DirBuilder::new()
             .recursive(true)
             .mode(0o700)
@@ -93,7 +110,7 @@ impl DataDir {
                 path.display()
             );
         }
-        let folder = Self { path: path.into(), _lock: lock };
+        let folder = Self { path: path.into(), kind, _lock: lock };
         folder.withdraw_endpoints();
         Ok(folder)
     }
@@ -103,7 +120,11 @@ impl DataDir {
     }
 
     pub(crate) fn database(&self) -> PathBuf {
-        self.path.join(DATABASE)
+        // Their sessions differ, so neither may open the other's.
+        self.path.join(match self.kind {
+            Kind::Server => "simroot.db",
+            Kind::Eas => "eas.db",
+        })
     }
 
     /// The key in the file, which is made along with a new database and at no other time.
@@ -153,7 +174,7 @@ impl DataDir {
         }
     }
 
-    pub(crate) fn announce(&self, endpoints: &Endpoints) -> Result<()> {
+    pub(crate) fn announce(&self, endpoints: &impl Serialize) -> Result<()> {
         self.write(ENDPOINTS, &[&serde_json::to_string_pretty(endpoints)?], 0o644)
     }
 

@@ -7,6 +7,7 @@ use simroot_store::{Retention, Store};
 
 use crate::clock;
 use crate::config::RetentionSection;
+use crate::offload::offload;
 
 pub(crate) async fn run(store: Arc<dyn Store>, settings: RetentionSection) {
     let period = settings
@@ -19,14 +20,11 @@ pub(crate) async fn run(store: Arc<dyn Store>, settings: RetentionSection) {
             uplinks_before: clock::ago(settings.uplinks.0),
             downlinks_before: clock::ago(settings.downlinks.0),
         };
-        let store = store.clone();
-        let Ok(result) = tokio::task::spawn_blocking(move || store.tidy(retention)).await else {
-            return;
-        };
-        let more = result.unwrap_or_else(|error| {
-            tracing::error!("cannot delete old messages: {error}");
-            false
-        });
+        let more =
+            offload(&store, move |store| store.tidy(retention)).await.unwrap_or_else(|error| {
+                tracing::error!("cannot delete old messages: {error}");
+                false
+            });
         // The short pause lets the HSE's commit in.
         tokio::time::sleep(if more { Duration::from_millis(10) } else { period }).await;
     }

@@ -1,19 +1,25 @@
 //! simroot's network side.
 
+mod annex_b;
 mod api;
 mod auc;
 mod clock;
 mod config;
 mod data_dir;
 mod eas;
+mod eas_link;
 mod housekeeping;
 mod hse;
 mod names;
+mod nidd;
+mod offload;
+mod process;
 mod server;
 mod serving;
 mod vectors;
 
-pub use config::Config;
+use config::Config;
 pub use data_dir::{Endpoints, local_server};
-pub use eas::EnterpriseKeys;
-pub use server::{Options, Server};
+pub use eas::{Eas, EnterpriseKeys};
+pub use process::Options;
+pub use server::Server;

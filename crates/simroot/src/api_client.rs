@@ -39,8 +39,8 @@ impl ApiClient {
 
     /// The operator's client for the server that runs in `data`.
     pub(crate) fn local(data: &Path) -> Result<Self> {
-        let (endpoints, token) = simroot_server::local_server(data)?;
-        Ok(Self::new(&endpoints.api, &token))
+        let (url, token) = simroot_server::local_server(data)?;
+        Ok(Self::new(&url, &token))
     }
 
     pub(crate) fn from_options(globals: &Globals) -> Result<Self> {

@@ -5,6 +5,7 @@ mod arguments;
 mod decode;
 mod demo;
 mod device;
+mod eas;
 mod manage;
 mod output;
 mod serve;
@@ -31,6 +32,8 @@ enum Command {
     Demo,
     /// Run the server
     Serve(serve::Arguments),
+    /// Run an enterprise's own server, for end-to-end and key-only sessions
+    Eas(eas::Arguments),
     #[command(flatten)]
     Manage(manage::Command),
     /// Act as a device with a software USIM
@@ -45,6 +48,7 @@ fn main() -> ExitCode {
     let result = match command {
         Command::Demo => demo::run(),
         Command::Serve(arguments) => serve::run(arguments, &globals),
+        Command::Eas(arguments) => eas::run(arguments, &globals),
         Command::Manage(command) => manage::run(command, &globals),
         Command::Device(command) => device::run(*command, &globals),
         Command::Decode(arguments) => decode::run(&arguments, &globals),

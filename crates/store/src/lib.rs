@@ -5,6 +5,7 @@
 
 mod directory;
 mod error;
+mod links;
 mod messages;
 mod sealing;
 mod sessions;
@@ -16,6 +17,7 @@ pub use directory::{
     Directory, Enterprise, Imported, NewSim, Service, ServiceChange, Sim, Subscription,
 };
 pub use error::{Error, Result};
+pub use links::{Links, NonIpRoute, Registration};
 pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
 pub use sealing::MasterKey;
 pub use sessions::{Commit, Revocation, Sessions};
@@ -24,9 +26,15 @@ pub use suci_keys::{SuciKey, SuciKeys};
 pub use vector_cache::{MAX_CACHED_VECTORS, Shelf, VectorCache};
 
 /// A whole store.
-pub trait Store: Directory + Sessions + Messages + SuciKeys + VectorCache + Send + Sync {}
+pub trait Store:
+    Directory + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync
+{
+}
 
-impl<T: Directory + Sessions + Messages + SuciKeys + VectorCache + Send + Sync> Store for T {}
+impl<T: Directory + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync> Store
+    for T
+{
+}
 
 /// Up to `limit` items whose key is above `after`, in ascending order.
 #[derive(Clone, Copy, Debug)]

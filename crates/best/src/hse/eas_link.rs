@@ -151,7 +151,7 @@ impl Hse {
         outcome
     }
 
-    /// Sends an EAS's frame to a device that takes pushed data.
+    /// Sends an EAS's frame to a device that takes pushed data. Without one, only checks that it could.
     ///
     /// # Errors
     /// [`Unable::NoSession`], which a frame of another session gets too, and [`Unable::Asleep`].
@@ -159,18 +159,16 @@ impl Hse {
         &mut self,
         now: Timestamp,
         binding: Binding,
-        frame: &[u8],
+        frame: Option<&[u8]>,
     ) -> Result<(), Unable> {
         let id = self.open_session(binding).ok_or(Unable::NoSession)?.id;
         let session = self.sessions.get_mut(&id).ok_or(Unable::NoSession)?;
         if !session.takes_push(now, &self.policy) {
             return Err(Unable::Asleep);
         }
-        if session.forward(frame, session.progress.peer, &mut self.out) {
-            Ok(())
-        } else {
-            Err(Unable::NoSession)
-        }
+        let is_sent =
+            frame.is_none_or(|frame| session.forward(frame, session.progress.peer, &mut self.out));
+        if is_sent { Ok(()) } else { Err(Unable::NoSession) }
     }
 
     /// The key with that Intermediate Key ID, in a key-only session of that SIM and enterprise (4.4.3).

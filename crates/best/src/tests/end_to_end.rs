@@ -149,17 +149,17 @@ fn the_eas_pushes_only_to_its_own_listening_session_and_hears_of_the_end() {
     let mut pair = pair().live();
     let (frame, now) = (at_eas(&mut pair).seal(b"now").unwrap(), pair.now);
     let bank = hse::Binding { enterprise: 2, ..acme(imsi(1)) };
-    assert_eq!(pair.network.hse.relay_downlink(now, bank, &frame), Err(Unable::NoSession));
+    assert_eq!(pair.network.hse.relay_downlink(now, bank, Some(&frame)), Err(Unable::NoSession));
     let control = [&[frame[0] & 0x7f], &frame[1..]].concat();
     assert_eq!(
-        pair.network.hse.relay_downlink(now, acme(imsi(1)), &control),
+        pair.network.hse.relay_downlink(now, acme(imsi(1)), Some(&control)),
         Err(Unable::NoSession)
     );
     assert_eq!(
-        pair.network.hse.relay_downlink(now.plus(21_000), acme(imsi(1)), &frame),
+        pair.network.hse.relay_downlink(now.plus(21_000), acme(imsi(1)), Some(&frame)),
         Err(Unable::Asleep)
     );
-    pair.network.hse.relay_downlink(now, acme(imsi(1)), &frame).unwrap();
+    pair.network.hse.relay_downlink(now, acme(imsi(1)), Some(&frame)).unwrap();
     assert_eq!(pair.run(), [Event::Downlink(b"now")]);
 
     pair.node.device.terminate().unwrap();

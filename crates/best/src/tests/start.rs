@@ -270,6 +270,14 @@ fn the_hse_rejects_what_it_cannot_serve() {
 }
 
 #[test]
+fn a_request_for_an_external_key_gets_reject_0b() {
+    let mut pair = Pair::new();
+    let request = pair.request();
+    let gba = altered_request(&request, |fields| fields.config.methods = Methods::from_octet(0x20));
+    assert_eq!(pair.up(&gba), [echo(&request, RejectReason::METHOD_UNSUPPORTED)]);
+}
+
+#[test]
 fn a_device_before_release_17_gets_six_octets_and_umts() {
     let mut pair = Pair::new();
     let request = pair.request();

@@ -13,7 +13,7 @@ use simroot_store::{Downlink, Page};
 
 use super::auth::Assigned;
 use super::paging::{Listing, Paging, listing, page};
-use super::{Api, Problem, Result};
+use super::{Api, Problem, Result, Role};
 use crate::clock::{self, rfc3339};
 
 const MAX_QUEUED: u32 = 64;
@@ -75,7 +75,11 @@ pub(super) async fn queue(
     let downlink = api
         .stored(move |store| store.queue_downlink(binding, &payload, now, expires_at, MAX_QUEUED))
         .await?;
-    api.hse.downlink_queued(binding).await;
+    match api.role {
+        Role::Hse { hse, .. } => hse.downlink_queued(binding).await,
+        // If it cannot be pushed, it goes with the next reading.
+        Role::Eas(node) => _ = tokio::spawn(node.push(binding.imsi)),
+    }
     Ok((StatusCode::CREATED, Json(downlink.into())))
 }
 

@@ -115,6 +115,6 @@ pub(super) async fn change(
 ) -> Result<Json<EnterpriseView>> {
     let change = switches.allowed_for(&caller)?;
     api.stored(move |store| store.change_enterprise(enterprise.id, change)).await?;
-    api.hse.apply_revocations().await?;
+    api.hse()?.apply_revocations().await?;
     Ok(Json(caller.enterprise(&api, enterprise.name).await?.into()))
 }

@@ -3,25 +3,32 @@
 mod auth;
 mod downlinks;
 mod enterprises;
+mod keys;
+mod nidd;
 mod paging;
-mod problem;
+pub(crate) mod problem;
 mod sessions;
 mod sims;
 mod suci_keys;
 mod uplinks;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::middleware::Next;
 use axum::response::Response;
-use axum::routing::{delete, get, post, put};
+use axum::routing::{delete, get, patch, post, put};
 use axum::{Json, Router, middleware};
 use serde_json::{Value, json};
 use simroot_store::Store;
+use tokio::net::TcpListener;
 use tokio::sync::watch;
 
+use crate::eas::Node;
 use crate::hse::{HseHandle, Stalled};
+use crate::nidd::Scef;
+use crate::offload::offload;
 pub(crate) use auth::new_token;
 use problem::{Problem, Result};
 
@@ -30,31 +37,65 @@ const MAX_JSON_LEN: usize = 16 << 10;
 #[derive(Clone)]
 pub(crate) struct Api {
     pub(crate) store: Arc<dyn Store>,
-    pub(crate) hse: HseHandle,
+    pub(crate) role: Role,
     /// Its SHA-256.
     pub(crate) operator_token: [u8; 32],
     pub(crate) stopping: watch::Receiver<bool>,
 }
 
-pub(crate) fn router(api: Api) -> Router {
+/// Whose API it is.
+#[derive(Clone)]
+pub(crate) enum Role {
+    Hse { hse: HseHandle, scef: Option<Arc<Scef>> },
+    Eas(Arc<Node>),
+}
+
+/// The listener, and its base URL.
+pub(crate) async fn listen(
+    setting: &str,
+    address: SocketAddr,
+    any_port: bool,
+) -> anyhow::Result<(TcpListener, String)> {
+    if !address.ip().is_loopback() {
+        tracing::warn!(
+            "the API is on {address} without TLS: tokens and keys cross the network in the clear"
+        );
+    }
+    let (listener, address) = crate::process::listen(setting, address, any_port).await?;
+    Ok((listener, format!("http://{address}")))
+}
+
+fn operators_routes() -> Router<Api> {
     let import = post(sims::import).layer(DefaultBodyLimit::max(simroot_simfile::MAX_FILE_LEN));
+    Router::new()
+        .route("/v1/enterprises", post(enterprises::add))
+        .route("/v1/enterprises/{name}", patch(enterprises::change))
+        .route("/v1/enterprises/{name}/token", put(enterprises::replace_token))
+        .route("/v1/enterprises/{name}/sim-imports", import)
+        .route("/v1/enterprises/{name}/sims", post(sims::add))
+        .route("/v1/enterprises/{name}/shares/{imsi}", put(sims::share).delete(sims::share))
+        .route("/v1/suci-keys", get(suci_keys::list).post(suci_keys::add))
+        .route("/v1/suci-keys/{id}", delete(suci_keys::retire))
+        .route("/v1/nidd/configurations", get(nidd::list).post(nidd::add))
+        .route("/v1/nidd/configurations/{id}", delete(nidd::remove))
+}
+
+pub(crate) fn router(api: Api) -> Router {
     let sim = Router::new()
-        .route("/", get(sims::show).patch(sims::change))
+        .route("/", get(sims::show))
         .route("/downlinks", get(downlinks::list).post(downlinks::queue))
         .route("/downlinks/{id}", get(downlinks::show))
         .route("/session", get(sessions::show).delete(sessions::end))
         .route("/session/keys", post(sessions::change_keys));
-    Router::new()
-        .route("/v1/enterprises", get(enterprises::list).post(enterprises::add))
-        .route("/v1/enterprises/{name}", get(enterprises::show).patch(enterprises::change))
-        .route("/v1/enterprises/{name}/token", put(enterprises::replace_token))
-        .route("/v1/enterprises/{name}/sim-imports", import)
+    let (routes, sim) = match api.role {
+        Role::Hse { .. } => (operators_routes(), sim.route("/", patch(sims::change))),
+        Role::Eas(_) => (Router::new(), sim.route("/keys/{id}", get(keys::show))),
+    };
+    routes
+        .route("/v1/enterprises", get(enterprises::list))
+        .route("/v1/enterprises/{name}", get(enterprises::show))
         .route("/v1/enterprises/{name}/uplinks", get(uplinks::list))
         .route("/v1/sims", get(sims::list))
-        .route("/v1/suci-keys", get(suci_keys::list).post(suci_keys::add))
-        .route("/v1/suci-keys/{id}", delete(suci_keys::retire))
-        .route("/v1/enterprises/{name}/sims", post(sims::add))
-        .route("/v1/enterprises/{name}/shares/{imsi}", put(sims::share).delete(sims::share))
         .nest("/v1/sims/{imsi}", sim.clone())
         .nest("/v1/enterprises/{name}/sims/{imsi}", sim)
         .layer(middleware::from_fn(run_to_completion))
@@ -66,19 +107,28 @@ pub(crate) fn router(api: Api) -> Router {
 }
 
 async fn health(State(api): State<Api>) -> Result<Json<Value>> {
-    if api.hse.is_stalled() { Err(Stalled.into()) } else { Ok(Json(json!({ "status": "ok" }))) }
+    match api.role {
+        Role::Hse { hse, .. } if hse.is_stalled() => Err(Stalled.into()),
+        _ => Ok(Json(json!({ "status": "ok" }))),
+    }
 }
 
 impl Api {
+    fn hse(&self) -> Result<&HseHandle> {
+        match &self.role {
+            Role::Hse { hse, .. } => Ok(hse),
+            Role::Eas(_) => {
+                Err(Problem::not_found("an EAS does not know this; ask the operator's server"))
+            }
+        }
+    }
+
     /// Runs a store's method where it may block.
     async fn stored<T: Send + 'static>(
         &self,
         work: impl FnOnce(&dyn Store) -> simroot_store::Result<T> + Send + 'static,
     ) -> Result<T> {
-        let store = self.store.clone();
-        Ok(tokio::task::spawn_blocking(move || work(&*store))
-            .await
-            .map_err(Problem::internal)??)
+        Ok(offload(&self.store, work).await?)
     }
 }
 

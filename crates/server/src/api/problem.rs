@@ -9,7 +9,8 @@ use serde_json::json;
 use simroot_best::hse::Unable;
 use simroot_store::Error as StoreError;
 
-use crate::hse::Stalled;
+use crate::annex_b::Reject;
+use crate::hse::{Stalled, status_of};
 
 const MEDIA_TYPE: HeaderValue = HeaderValue::from_static("application/problem+json");
 const MAX_DETAIL_LEN: usize = 64 << 10;
@@ -19,7 +20,7 @@ pub(super) type Result<T> = std::result::Result<T, Problem>;
 pub(crate) struct Problem(StatusCode, String);
 
 impl Problem {
-    pub(super) fn new(status: StatusCode, detail: impl Display) -> Self {
+    pub(crate) fn new(status: StatusCode, detail: impl Display) -> Self {
         Self(status, detail.to_string())
     }
 
@@ -76,17 +77,20 @@ impl From<Stalled> for Problem {
 
 impl From<Unable> for Problem {
     fn from(error: Unable) -> Self {
-        let status = match error {
-            Unable::NoSession => StatusCode::NOT_FOUND,
-            Unable::Throttled => StatusCode::TOO_MANY_REQUESTS,
-            _ => StatusCode::CONFLICT,
-        };
-        Self::new(status, error)
+        Self::new(status_of(error), error)
+    }
+}
+
+impl From<Reject> for Problem {
+    fn from(reject: Reject) -> Self {
+        // The HSE's refusal of the EAS's certificate is no fault of this caller's token.
+        let is_upstream = matches!(reject.status, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN);
+        Self::new(if is_upstream { StatusCode::BAD_GATEWAY } else { reject.status }, reject)
     }
 }
 
 /// Gives the router's and the extractors' own errors the same form as ours.
-pub(super) async fn for_every_error(response: Response) -> Response {
+pub(crate) async fn for_every_error(response: Response) -> Response {
     let status = response.status();
     if !status.is_client_error()
         || response.headers().get(header::CONTENT_TYPE) == Some(&MEDIA_TYPE)

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use simroot_best::hse::{KeyAction, Unable};
 
 use super::auth::Assigned;
-use super::{Api, Result};
+use super::{Api, Problem, Result, Role};
 use crate::clock::rfc3339;
 
 #[derive(Serialize)]
@@ -27,8 +27,11 @@ pub(super) struct SessionView {
 }
 
 pub(super) async fn show(State(api): State<Api>, sim: Assigned) -> Result<Json<SessionView>> {
-    let session =
-        api.hse.call(move |hse, _| hse.session(sim.binding())).await?.ok_or(Unable::NoSession)?;
+    let session = api
+        .hse()?
+        .call(move |hse, _| hse.session(sim.binding()))
+        .await?
+        .ok_or(Unable::NoSession)?;
     Ok(Json(SessionView {
         id: session.id.to_string(),
         mode: session.mode.name(),
@@ -46,8 +49,12 @@ pub(super) async fn show(State(api): State<Api>, sim: Assigned) -> Result<Json<S
 }
 
 pub(super) async fn end(State(api): State<Api>, sim: Assigned) -> Result<StatusCode> {
+    if let Role::Eas(node) = &api.role {
+        node.terminate(sim.sim.imsi).await?;
+        return Ok(StatusCode::NO_CONTENT);
+    }
     let was_open = api
-        .hse
+        .hse()?
         .call(move |hse, now| hse.terminate(now, sim.sim.imsi, Some(sim.enterprise.id)))
         .await?;
     if was_open { Ok(StatusCode::NO_CONTENT) } else { Err(Unable::NoSession.into()) }
@@ -77,6 +84,14 @@ pub(super) async fn change_keys(
         Action::Add => KeyAction::Add,
         Action::Delete => KeyAction::Delete,
     };
-    api.hse.call(move |hse, now| hse.change_keys(now, sim.binding(), action)).await??;
+    match &api.role {
+        Role::Hse { hse, .. } => {
+            hse.call(move |hse, now| hse.change_keys(now, sim.binding(), action)).await??
+        }
+        Role::Eas(node) if action == KeyAction::Update => node.refresh(sim.sim.imsi).await?,
+        Role::Eas(_) => {
+            return Err(Problem::invalid("an EAS can only ask for the action `update`"));
+        }
+    }
     Ok(StatusCode::ACCEPTED)
 }

@@ -101,7 +101,7 @@ async fn store_sims(
     let Imported { added, unchanged, replaced } =
         api.stored(move |store| store.import_sims(enterprise, &sims, replace)).await?;
     if replaced > 0 {
-        api.hse.apply_revocations().await?;
+        api.hse()?.apply_revocations().await?;
     }
     Ok(Json(ImportSummary { added, unchanged, replaced }))
 }
@@ -126,7 +126,7 @@ pub(super) async fn share(
         store.share(Binding { imsi, enterprise: enterprise.id }, method == Method::PUT)
     })
     .await?;
-    api.hse.apply_revocations().await?;
+    api.hse()?.apply_revocations().await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
@@ -174,7 +174,7 @@ pub(super) async fn change(
     }
     let (imsi, change) = (sim.imsi, switches.allowed_for(&caller)?);
     api.stored(move |store| store.change_sim(imsi, change)).await?;
-    api.hse.apply_revocations().await?;
+    api.hse()?.apply_revocations().await?;
     let sim = api.stored(move |store| store.sim(imsi)).await?.unwrap_or(sim);
     Ok(Json(Assigned { sim, enterprise }.into()))
 }

@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::auth::Own;
 use super::paging::{Listing, listing, page};
-use super::{Api, Problem, Result};
+use super::{Api, Problem, Result, Role};
 use crate::clock::rfc3339;
 
 const MAX_WAIT_SECONDS: u64 = 60;
@@ -63,7 +63,11 @@ pub(super) async fn list(
     }
     let page = page(cursor.after, cursor.limit)?;
     let deadline = Instant::now() + Duration::from_secs(cursor.wait);
-    let (mut stored, mut stopping) = (api.hse.watch_uplinks(), api.stopping.clone());
+    let mut stopping = api.stopping.clone();
+    let mut stored = match &api.role {
+        Role::Hse { hse, .. } => hse.watch_uplinks(),
+        Role::Eas(node) => node.uplinks.subscribe(),
+    };
     loop {
         let looked = Instant::now();
         let uplinks = api.stored(move |store| store.uplinks(enterprise.id, page)).await?;

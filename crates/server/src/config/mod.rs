@@ -1,23 +1,28 @@
 //! The configuration file. Every key is optional, and an unknown one is an error.
 
 mod hse;
+mod links;
 mod serving;
 mod values;
 mod vectors;
 
 use std::fs::File;
 use std::io::Read;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use simroot_aka::{Method, Plmn};
+use simroot_tls::TlsFiles;
 
 use hse::HseSection;
-use serving::{DiameterSection, S6aSection, SbiSection, anchor_tls};
-use values::{Span, Text, Within};
+pub(crate) use links::{EasPeer, EasSection, NiddSection, loopback};
+use serving::{DiameterSection, S6aSection, SbiSection};
+pub(crate) use values::Text;
+use values::{Span, Within};
 pub(crate) use vectors::{CacheSetting, Interface, Operation, ServerSetting, SourceSection};
 
 const MAX_FILE_LEN: u64 = 1 << 20;
@@ -25,7 +30,7 @@ const MAX_FILE_LEN: u64 = 1 << 20;
 /// The server's settings.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Config {
+pub(crate) struct Config {
     home_network: Option<Text<Plmn>>,
     pub(crate) api: ApiSection,
     pub(crate) hse: HseSection,
@@ -35,6 +40,8 @@ pub struct Config {
     pub(crate) diameter: DiameterSection,
     pub(crate) s6a: S6aSection,
     pub(crate) sbi: SbiSection,
+    pub(crate) eas: Option<EasSection>,
+    pub(crate) nidd: Option<NiddSection>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -45,7 +52,7 @@ pub(crate) struct ApiSection {
 
 impl Default for ApiSection {
     fn default() -> Self {
-        Self { listen: (Ipv4Addr::LOCALHOST, 7164).into() }
+        Self { listen: loopback::<7164>() }
     }
 }
 
@@ -96,28 +103,10 @@ impl Default for RetentionSection {
 
 impl Config {
     /// Reads a TOML file.
-    pub fn load(path: &Path) -> Result<Self> {
-        let mut file = Vec::new();
-        File::open(path)
-            .and_then(|opened| opened.take(MAX_FILE_LEN + 1).read_to_end(&mut file))
-            .with_context(|| format!("cannot read the configuration {}", path.display()))?;
-        ensure!(
-            file.len() as u64 <= MAX_FILE_LEN,
-            "{} is over 1 MiB; name the configuration file",
-            path.display()
-        );
-        let text = simroot_simfile::decode_text(&file);
-        let mut config: Self = toml::from_str(&text).map_err(|error| {
-            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-            anyhow!(
-                "{}, line {}: {}",
-                path.display(),
-                before.matches('\n').count() + 1,
-                error.message()
-            )
-        })?;
-        config.anchor_core_network(path.parent().unwrap_or(Path::new("")));
-        config.check_core_network().with_context(|| path.display().to_string())?;
+    pub(crate) fn load(path: &Path) -> Result<Self> {
+        let mut config: Self = read_toml(path)?;
+        config.anchor(path.parent().unwrap_or(Path::new("")));
+        config.check().with_context(|| path.display().to_string())?;
         Ok(config)
     }
 
@@ -125,23 +114,70 @@ impl Config {
     pub(crate) fn take_vectors_from(&mut self, url: &str) -> Result<()> {
         self.vectors.retain(|source| !source.imsi_prefixes.is_empty());
         self.vectors.push(SourceSection::at(url.parse().map_err(anyhow::Error::msg)?));
-        self.check_core_network()
+        self.check()
     }
 
-    fn anchor_core_network(&mut self, folder: &Path) {
+    fn anchor(&mut self, folder: &Path) {
         self.vectors.iter_mut().for_each(|source| source.anchor(folder));
-        anchor_tls(&mut self.s6a.tls, folder);
-        anchor_tls(&mut self.sbi.tls, folder);
-        self.sbi.token_files.iter_mut().for_each(|path| *path = folder.join(&path));
+        let (nidd_tls, nidd_token) = self
+            .nidd
+            .as_mut()
+            .map_or((None, None), |nidd| (nidd.tls.as_mut(), nidd.token_file.as_mut()));
+        let tls = [
+            self.s6a.tls.as_mut(),
+            self.sbi.tls.as_mut(),
+            self.eas.as_mut().map(|eas| &mut eas.tls),
+            nidd_tls,
+        ];
+        tls.into_iter().flatten().for_each(|files| anchor_files(files, folder));
+        self.sbi
+            .token_files
+            .iter_mut()
+            .chain(nidd_token)
+            .for_each(|path| *path = folder.join(&path));
     }
 
-    fn check_core_network(&self) -> Result<()> {
+    fn check(&self) -> Result<()> {
         vectors::check_sources(&self.vectors)?;
         self.s6a.check()?;
-        self.sbi.check()
+        self.sbi.check()?;
+        let peers = self.eas.as_ref().map_or(&[][..], |eas| &eas.peers);
+        let repeated = peers.iter().enumerate().find(|(index, peer)| {
+            peers[..*index].iter().any(|one| one.enterprise == peer.enterprise)
+        });
+        repeated.map_or(Ok(()), |(_, peer)| {
+            Err(anyhow!("eas.peers lists {:?} twice; an enterprise has one EAS", peer.enterprise))
+        })
     }
 
     pub(crate) fn home_network(&self) -> Plmn {
         self.home_network.map_or(Plmn::TEST, |network| network.0)
     }
+}
+
+pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    let mut file = Vec::new();
+    File::open(path)
+        .and_then(|opened| opened.take(MAX_FILE_LEN + 1).read_to_end(&mut file))
+        .with_context(|| format!("cannot read the configuration {}", path.display()))?;
+    ensure!(
+        file.len() as u64 <= MAX_FILE_LEN,
+        "{} is over 1 MiB; name the configuration file",
+        path.display()
+    );
+    let text = simroot_simfile::decode_text(&file);
+    toml::from_str(&text).map_err(|error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        anyhow!(
+            "{}, line {}: {}",
+            path.display(),
+            before.matches('\n').count() + 1,
+            error.message()
+        )
+    })
+}
+
+/// Makes relative paths relative to the configuration's folder.
+pub(crate) fn anchor_files(TlsFiles { certificate, key, ca }: &mut TlsFiles, folder: &Path) {
+    [certificate, key, ca].into_iter().for_each(|path| *path = folder.join(&path));
 }

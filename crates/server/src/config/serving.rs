@@ -1,7 +1,7 @@
 //! The `[diameter]`, `[s6a]` and `[sbi]` sections: who this node is, and whom it gives vectors.
 
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use serde::Deserialize;
@@ -84,11 +84,4 @@ fn check_exposure(section: &str, listen: SocketAddr, may_leave_loopback: bool) -
         "{section}.listen is off loopback, where vectors would cross the network in the clear; set {section}.tls, or {section}.allow_unprotected = true"
     );
     Ok(())
-}
-
-/// Makes relative paths relative to `folder`.
-pub(super) fn anchor_tls(tls: &mut Option<TlsFiles>, folder: &Path) {
-    if let Some(TlsFiles { certificate, key, ca }) = tls {
-        [certificate, key, ca].into_iter().for_each(|path| *path = folder.join(&path));
-    }
 }

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use simroot_aka::Method;
 use simroot_tls::TlsFiles;
 
-use super::serving::anchor_tls;
+use super::anchor_files;
 use super::values::{RateSetting, Span, Text, Within};
 
 const MAX_SOURCES: usize = 64;
@@ -167,7 +167,7 @@ impl SourceSection {
     }
 
     pub(super) fn anchor(&mut self, folder: &Path) {
-        anchor_tls(&mut self.tls, folder);
+        self.tls.iter_mut().for_each(|files| anchor_files(files, folder));
         self.token_file.iter_mut().for_each(|path| *path = folder.join(&path));
     }
 

@@ -6,6 +6,7 @@ use simroot_aka::Imsi;
 use simroot_best::hse::{Denial, Grant, VectorRequest, Wanted};
 use simroot_store::{Enterprise, Sim, Store};
 
+use crate::offload::offload;
 use crate::vectors::{Need, Sources};
 
 pub(crate) struct Admission {
@@ -16,12 +17,13 @@ pub(crate) struct Admission {
 impl Admission {
     pub(crate) async fn grant(&self, request: &VectorRequest) -> Result<Grant, Denial> {
         let &VectorRequest { imsi, serving_network, resynchronise, ref methods, .. } = request;
-        let (store, wanted) = (self.store.clone(), request.enterprise.clone());
-        let admitted = tokio::task::spawn_blocking(move || admit(&*store, imsi, &wanted)).await;
-        let admitted = admitted.map_err(|_| Denial::Unavailable)?.map_err(|error| {
-            tracing::error!(%imsi, "cannot look the SIM up: {error}");
-            Denial::Unavailable
-        })?;
+        let wanted = request.enterprise.clone();
+        let admitted = offload(&self.store, move |store| admit(store, imsi, &wanted))
+            .await
+            .map_err(|error| {
+                tracing::error!(%imsi, "cannot look the SIM up: {error}");
+                Denial::Unavailable
+            })?;
         let (sim, enterprise) = admitted.map_err(|cause| {
             tracing::debug!(%imsi, "refused a SIM: {cause}");
             Denial::NotEntitled

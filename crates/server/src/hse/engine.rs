@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use simroot_best::hse::{Batch, Hse, Outcome, Peer, Policy};
+use simroot_best::hse::{Batch, EasRefusal, Hse, Outcome, Peer, Policy, ToEas};
 use simroot_best::{RejectReason, Timestamp};
 use simroot_store::{Commit, DownlinkStatus, Revocation, Store};
 use tokio::runtime::Handle as Runtime;
@@ -17,7 +17,7 @@ use tokio::sync::mpsc::Receiver;
 use tracing::{debug, error, info, warn};
 
 use super::downlinks::Downlinks;
-use super::{Admission, AfterCommit, HseHandle, Input, Sockets};
+use super::{AfterCommit, HseHandle, Input, Links};
 use crate::clock;
 
 const MAX_GROUP: usize = 1024;
@@ -30,8 +30,7 @@ const FAILURES_PER_LOG_LINE: u32 = 240;
 pub(super) struct Engine {
     hse: Hse,
     store: Arc<dyn Store>,
-    admission: Arc<Admission>,
-    sockets: Sockets,
+    links: Links,
     downlinks: Downlinks,
     handle: HseHandle,
     runtime: Runtime,
@@ -63,8 +62,7 @@ impl Engine {
     pub(super) fn restore(
         policy: Policy,
         store: Arc<dyn Store>,
-        admission: Admission,
-        sockets: Sockets,
+        links: Links,
         handle: HseHandle,
         runtime: Runtime,
     ) -> Result<Self> {
@@ -82,8 +80,7 @@ impl Engine {
             hse,
             downlinks: Downlinks::load(&*store, now)?,
             store,
-            admission: Arc::new(admission),
-            sockets,
+            links,
             handle,
             runtime,
             revoked: true,
@@ -189,7 +186,7 @@ impl Engine {
     fn gather(&mut self, now: Timestamp) -> Group {
         self.hse.handle_timers(now);
         let downlinks = self.downlinks.dispatch(&mut self.hse, &*self.store, now);
-        self.ask();
+        self.ask(now);
         Group {
             now,
             batch: self.hse.take_batch(),
@@ -200,16 +197,21 @@ impl Engine {
     }
 
     /// Sends the HSE's questions on their way. The answers come back as inputs.
-    fn ask(&mut self) {
+    fn ask(&mut self, now: Timestamp) {
+        for (enterprise, message) in self.hse.take_eas_messages() {
+            if let Some(ToEas::Offer(ticket, _)) = self.links.couriers.send(enterprise, message) {
+                self.hse.supply_eas_answer(now, ticket, Err(EasRefusal::Unavailable));
+            }
+        }
         for request in self.hse.take_identity_requests() {
-            let (admission, handle) = (self.admission.clone(), self.handle.clone());
+            let (admission, handle) = (self.links.admission.clone(), self.handle.clone());
             self.runtime.spawn(async move {
                 let imsi = admission.sources.reveal(&request.suci).await;
                 handle.answer(move |hse, now| hse.supply_identity(now, request, imsi)).await;
             });
         }
         for request in self.hse.take_vector_requests() {
-            let (admission, handle) = (self.admission.clone(), self.handle.clone());
+            let (admission, handle) = (self.links.admission.clone(), self.handle.clone());
             self.runtime.spawn(async move {
                 // Any free ID will do if the system has no entropy to spare.
                 let (grant, random) =
@@ -236,7 +238,14 @@ impl Engine {
         self.handle.stalled.store(stored.is_err(), Ordering::Relaxed);
         match stored {
             Ok(datagrams) => {
-                datagrams.iter().for_each(|(to, datagram)| self.sockets.send(*to, datagram));
+                for (to, datagram) in datagrams {
+                    match to {
+                        Peer::Udp { link, address } => {
+                            self.links.sockets.send(link, address, &datagram)
+                        }
+                        Peer::NonIp(device) => self.links.non_ip.send(device, datagram),
+                    }
+                }
                 group.after_commit.into_iter().for_each(|finish| finish());
                 if failures > 0 {
                     info!("the database works again; serving devices");

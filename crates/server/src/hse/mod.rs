@@ -11,12 +11,15 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use axum::http::StatusCode;
 use simroot_best::Timestamp;
-use simroot_best::hse::{Binding, Hse, Peer, Policy};
+use simroot_best::hse::{Binding, Hse, Peer, Policy, Unable};
 use simroot_store::Store;
 use tokio::runtime::Handle as Runtime;
 use tokio::sync::{mpsc, oneshot, watch};
 
+use crate::eas_link::Couriers;
+use crate::nidd::NonIp;
 pub(crate) use admission::Admission;
 use engine::Engine;
 pub(crate) use sockets::Sockets;
@@ -56,30 +59,51 @@ pub(crate) struct HseHandle {
     uplinks: watch::Sender<()>,
 }
 
+/// All that the HSE sends to, or asks.
+pub(crate) struct Links {
+    pub(crate) sockets: Sockets,
+    pub(crate) non_ip: NonIp,
+    pub(crate) admission: Arc<Admission>,
+    pub(crate) couriers: Couriers,
+}
+
+/// The other end of an [`HseHandle`].
+pub(crate) struct Queue(mpsc::Receiver<Input>);
+
 /// Starts the HSE with its stored sessions. `alive` is dropped when its thread ends.
 pub(crate) fn start(
     policy: Policy,
     store: Arc<dyn Store>,
-    admission: Admission,
-    sockets: Sockets,
+    links: Links,
+    (handle, Queue(queue)): (HseHandle, Queue),
     runtime: &Runtime,
     alive: oneshot::Sender<()>,
-) -> Result<(HseHandle, Vec<JoinHandle<()>>)> {
-    let (inputs, queue) = mpsc::channel(QUEUE_LEN);
-    let handle = HseHandle { inputs, stalled: Arc::default(), uplinks: watch::Sender::new(()) };
-    let mut threads = sockets.start_readers(&handle.inputs)?;
-    let engine =
-        Engine::restore(policy, store, admission, sockets, handle.clone(), runtime.clone());
+) -> Result<Vec<JoinHandle<()>>> {
+    let mut threads = links.sockets.start_readers(&handle.inputs)?;
+    let engine = Engine::restore(policy, store, links, handle, runtime.clone());
     let engine =
         engine.context("cannot restore the sessions; `simroot serve --restored` discards them")?;
     threads.push(thread::Builder::new().name("hse".into()).spawn(move || {
         let _alive = alive;
         engine.run(queue);
     })?);
-    Ok((handle, threads))
+    Ok(threads)
+}
+
+pub(crate) fn status_of(unable: Unable) -> StatusCode {
+    match unable {
+        Unable::NoSession => StatusCode::NOT_FOUND,
+        Unable::Throttled => StatusCode::TOO_MANY_REQUESTS,
+        _ => StatusCode::CONFLICT,
+    }
 }
 
 impl HseHandle {
+    pub(crate) fn new() -> (Self, Queue) {
+        let (inputs, queue) = mpsc::channel(QUEUE_LEN);
+        (Self { inputs, stalled: Arc::default(), uplinks: watch::Sender::new(()) }, Queue(queue))
+    }
+
     /// Runs `work` on the HSE, and returns its result once what it did is stored.
     pub(crate) async fn call<T: Send + 'static>(
         &self,

@@ -74,8 +74,7 @@ impl Sockets {
 
     /// Sends from the socket that the device wrote to, or, if the list has changed since, from
     /// another of its family.
-    pub(super) fn send(&self, to: Peer, datagram: &[u8]) {
-        let Peer::Udp { link, address } = to else { return };
+    pub(super) fn send(&self, link: u8, address: SocketAddr, datagram: &[u8]) {
         let mut sockets = self.0.get(usize::from(link)).into_iter().chain(&self.0);
         if let Some((socket, _)) = sockets.find(|(_, own)| own.is_ipv4() == address.is_ipv4())
             && let Err(error) = socket.send_to(datagram, address)

@@ -9,12 +9,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use simroot_tls::Acceptor;
-use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 
 use crate::Config;
-use crate::server::reachable;
+use crate::process::{listen, reachable};
 use crate::vectors::Sources;
 
 pub(crate) struct Serving {
@@ -38,18 +37,19 @@ impl Serving {
             }
             SocketAddr::new(listen.ip(), if any_port { 0 } else { listen.port() })
         };
-        let listen = address("S6a", config.s6a.listen(), config.s6a.tls.is_some());
-        let s6a = s6a::start(config, listen, sources.clone())?;
+        let s6a = s6a::start(
+            config,
+            address("S6a", config.s6a.listen(), config.s6a.tls.is_some()),
+            sources.clone(),
+        )?;
 
         let router = sbi::router(config, sources.clone())?;
         let tls = config.sbi.tls.as_ref().map(|files| Acceptor::new(files, &["h2"]));
         let tls = tls.transpose().context("cannot use sbi.tls")?;
-        let listen = address("the SBI", config.sbi.listen(), tls.is_some());
-        let listener = TcpListener::bind(listen).await.with_context(|| {
-            format!("cannot listen on TCP {listen}; change sbi.listen, or pass --any-port")
-        })?;
-        let scheme = if tls.is_some() { "https" } else { "http" };
-        let sbi_url = format!("{scheme}://{}", reachable(listener.local_addr()?));
+        let (listener, address) =
+            listen("sbi.listen", address("the SBI", config.sbi.listen(), tls.is_some()), any_port)
+                .await?;
+        let sbi_url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
         let sbi = tokio::spawn(simroot_web::serve(listener, tls, router, stopping.subscribe()));
         Ok(Self { s6a, sbi, sbi_url })
     }

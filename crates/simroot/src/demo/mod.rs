@@ -1,7 +1,9 @@
 //! `simroot demo`: every service once, over real sockets, with each claim checked.
 
+mod five_g;
 mod stage;
 mod to_hse;
+mod with_eas;
 
 use anyhow::Result;
 
@@ -11,5 +13,7 @@ use stage::Stage;
 pub(crate) fn run() -> Result<()> {
     let mut stage = Stage::new()?;
     to_hse::run(&mut stage)?;
+    five_g::run(&mut stage)?;
+    with_eas::run(&mut stage)?;
     line("\nEverything arrived, once and in order.")
 }

@@ -1,6 +1,7 @@
 //! A server in a temporary folder, an enterprise, and SIMs for the demo's devices.
 
 use std::fs;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -13,6 +14,7 @@ use simroot_best::device::{Config, Event};
 use simroot_client::{Card, HostDevice, Report};
 use simroot_server::{Options, Server};
 use simroot_simfile::SimRecord;
+use simroot_tls::TestPki;
 use tempfile::TempDir;
 
 use crate::api_client::{ApiClient, items};
@@ -21,13 +23,18 @@ use crate::output::{self, line};
 
 const SIMS: usize = 8;
 
+const SERVER_CONFIG: &str = "
+eas.tls = { certificate = '../pki/hse.example.pem', key = '../pki/hse.example.key', ca = '../pki/ca.pem' }
+eas.peers = [{ enterprise = 'acme', name = 'eas.example' }]
+";
+
 pub(super) struct Stage {
     server: Option<Server>,
     /// With the enterprise's token.
     pub(super) api: ApiClient,
     token: String,
     sims: Vec<SimRecord>,
-    last_uplink: i64,
+    pub(super) last_uplink: i64,
     step: u32,
     folder: TempDir,
 }
@@ -48,6 +55,11 @@ impl Exchange {
 impl Stage {
     pub(super) fn new() -> Result<Self> {
         let folder = tempfile::Builder::new().prefix("simroot-demo-").tempdir()?;
+        let pki = TestPki::new(&folder.path().join("pki"))?;
+        pki.issue("hse.example", &[])?;
+        pki.issue("eas.example", &[])?;
+        fs::create_dir(folder.path().join("server"))?;
+        fs::write(folder.path().join("server/simroot.toml"), SERVER_CONFIG)?;
         let server = start(&folder)?;
         let endpoints = server.endpoints();
         line(format_args!(
@@ -91,6 +103,14 @@ impl Stage {
         let server = self.server.insert(start(&self.folder)?);
         self.api = ApiClient::new(&server.endpoints().api, &self.token);
         Ok(())
+    }
+
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub(super) fn operator(&self) -> Result<ApiClient> {
+        ApiClient::local(&self.path("server"))
     }
 
     pub(super) fn server(&self) -> Result<&Server> {

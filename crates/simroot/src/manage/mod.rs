@@ -2,6 +2,7 @@
 
 mod enterprise;
 mod messages;
+mod nidd;
 mod session;
 mod sim;
 mod suci_key;
@@ -30,6 +31,9 @@ pub(crate) enum Command {
     /// Manage the home network's keys, with which devices conceal their IMSIs
     #[command(subcommand)]
     SuciKey(suci_key::Command),
+    /// Manage non-IP delivery at the SCEF
+    #[command(subcommand)]
+    Nidd(nidd::Command),
     /// Print an enterprise's readings, oldest first
     Uplinks(messages::Uplinks),
     /// Queue data for a device
@@ -45,6 +49,7 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
         Command::Sim(command) => sim::run(command, api, globals),
         Command::Session(command) => session::run(command, api, globals),
         Command::SuciKey(command) => suci_key::run(command, api, globals),
+        Command::Nidd(command) => nidd::run(command, api, globals),
         Command::Uplinks(arguments) => messages::uplinks(&arguments, api, globals),
         Command::Downlink(arguments) => messages::downlink(arguments, api, globals),
         Command::Downlinks(sim) => messages::downlinks(&sim, api, globals),

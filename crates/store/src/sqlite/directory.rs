@@ -15,7 +15,7 @@ const SIMS: &str = "SELECT e.id, e.name, e.enabled, e.barred, imsi, iccid, s.ena
     FROM sims s JOIN enterprises e ON e.id = s.enterprise";
 const SWITCH: &str = "SET enabled = coalesce(?2, enabled), barred = coalesce(?3, barred)";
 
-fn enterprise(row: &Row) -> rusqlite::Result<Enterprise> {
+pub(super) fn enterprise(row: &Row) -> rusqlite::Result<Enterprise> {
     let service = Service { enabled: row.get(2)?, barred: row.get(3)? };
     Ok(Enterprise { id: row.get(0)?, name: row.get(1)?, service })
 }

@@ -1,6 +1,7 @@
 //! The store as one SQLite file.
 
 mod directory;
+mod links;
 mod messages;
 mod sessions;
 mod suci_keys;
@@ -21,8 +22,11 @@ use crate::sealing::Sealer;
 use crate::{Error, MasterKey, Result};
 
 /// The schema's version is the number of these that have been applied.
-const MIGRATIONS: &[&str] =
-    &[include_str!("migrations/001_initial.sql"), include_str!("migrations/002_core_network.sql")];
+const MIGRATIONS: &[&str] = &[
+    include_str!("migrations/001_initial.sql"),
+    include_str!("migrations/002_core_network.sql"),
+    include_str!("migrations/003_links.sql"),
+];
 
 /// "SIMR", in the file's header.
 const APPLICATION_ID: i32 = 0x5349_4d52;

@@ -16,7 +16,7 @@ use std::process::Command;
 use simroot_aka::Plmn;
 use simroot_best::RejectReason;
 use simroot_best::device::Event;
-use simroot_tls::{TestPki, TlsFiles};
+use simroot_tls::TestPki;
 
 use crate::support::*;
 
@@ -107,10 +107,6 @@ fn advance_cards(site: &Installation) {
         "acme.csv",
         sim_file(1..=3).replace('\n', ",0x100000\n").replacen("0x100000", "sqn", 1),
     );
-}
-
-fn tls_setting(TlsFiles { certificate, key, ca }: &TlsFiles) -> String {
-    format!("{{ certificate = {certificate:?}, key = {key:?}, ca = {ca:?} }}")
 }
 
 fn pki() -> (tempfile::TempDir, TestPki) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use serde_json::{Value, json};
 pub(crate) use server::Installation;
-pub(crate) use station::Station;
+pub(crate) use station::{NoFlash, Station};
 
 /// Only ever waited out by a test that fails.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
@@ -73,4 +73,11 @@ pub(crate) fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) 
         assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
+}
+
+/// The files as a TOML table.
+pub(crate) fn tls_setting(
+    simroot_tls::TlsFiles { certificate, key, ca }: &simroot_tls::TlsFiles,
+) -> String {
+    format!("{{ certificate = {certificate:?}, key = {key:?}, ca = {ca:?} }}")
 }

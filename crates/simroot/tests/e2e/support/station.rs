@@ -18,7 +18,7 @@ pub(crate) struct Station {
     started: Instant,
 }
 
-struct NoFlash;
+pub(crate) struct NoFlash;
 
 impl Storage for NoFlash {
     fn save(&mut self, _: &[u8], _: &[u8]) -> Result<(), StorageFailed> {
