@@ -93,6 +93,18 @@ impl Method {
 }
 
 #[cfg(feature = "5g")]
+impl Agreed {
+    /// The same response with CK' and IK' (TS 33.501 A.3), as a UDM gives them out.
+    #[must_use]
+    pub fn primed(&self, challenge: &Challenge, network: Plmn) -> Self {
+        let primed =
+            bind(&join(&self.ck, &self.ik), 0x20, &network.serving_network_name(), challenge);
+        let half = |start: usize| core::array::from_fn(|i| primed.expose()[start + i]);
+        Self { res: self.res.clone(), ck: Ck::new(half(0)), ik: Ik::new(half(16)) }
+    }
+}
+
+#[cfg(feature = "5g")]
 pub(crate) fn k_hse_from_primed(primed: &RootKey, challenge: &Challenge, network: Plmn) -> RootKey {
     bind(primed, 0x64, &network.serving_network_name(), challenge)
 }
@@ -113,6 +125,24 @@ mod tests {
 
     fn octets<const N: usize>(digits: &str) -> [u8; N] {
         hex::decode(digits).unwrap().try_into().unwrap()
+    }
+
+    /// The expected value is from Python's `hmac`, given the input strings as the clauses lay them out.
+    #[test]
+    fn k_hse_from_ck_prime_and_ik_prime_is_the_kdf_of_5_1_0a() {
+        let challenge = Challenge { rand: [0; 16], autn: [3; 16] };
+        let key = Method::EapAkaPrime.root_key(
+            &Ck::new([1; 16]),
+            &Ik::new([2; 16]),
+            &challenge,
+            Plmn::TEST,
+        );
+        assert_eq!(
+            key,
+            RootKey::new(octets(
+                "5e0353a0fcfc3d5cfdf0c6e5d85f4799735c88bc35dca246bbdc37406e646901"
+            ))
+        );
     }
 
     #[test]

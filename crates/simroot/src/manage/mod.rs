@@ -2,8 +2,10 @@
 
 mod enterprise;
 mod messages;
+mod nidd;
 mod session;
 mod sim;
+mod suci_key;
 
 use std::fmt::{self, Display};
 
@@ -26,6 +28,12 @@ pub(crate) enum Command {
     /// Look at a SIM's session, refresh its keys, or end it
     #[command(subcommand)]
     Session(session::Command),
+    /// Manage the home network's keys, with which devices conceal their IMSIs
+    #[command(subcommand)]
+    SuciKey(suci_key::Command),
+    /// Manage non-IP delivery at the SCEF
+    #[command(subcommand)]
+    Nidd(nidd::Command),
     /// Print an enterprise's readings, oldest first
     Uplinks(messages::Uplinks),
     /// Queue data for a device
@@ -40,6 +48,8 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
         Command::Enterprise(command) => enterprise::run(command, api, globals),
         Command::Sim(command) => sim::run(command, api, globals),
         Command::Session(command) => session::run(command, api, globals),
+        Command::SuciKey(command) => suci_key::run(command, api, globals),
+        Command::Nidd(command) => nidd::run(command, api, globals),
         Command::Uplinks(arguments) => messages::uplinks(&arguments, api, globals),
         Command::Downlink(arguments) => messages::downlink(arguments, api, globals),
         Command::Downlinks(sim) => messages::downlinks(&sim, api, globals),

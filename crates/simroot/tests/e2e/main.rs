@@ -4,12 +4,17 @@
 mod api_access;
 mod api_input;
 mod configuration;
+mod core_network;
 mod crash;
 mod data_folder;
 mod decode;
 mod device;
 mod downlinks;
+mod eas;
 mod management;
+mod manual;
+mod nidd;
+mod policy;
 mod secrets;
 mod store_failure;
 mod support;
