@@ -191,7 +191,7 @@ impl HostDevice {
             self.device.connect();
             self.exchange(observer)?;
             if let Some(key) = self.device.eas_key() {
-                return Ok(key.clone());
+                return Ok(key);
             }
         }
         Err(device::Error::NoSession.into())

@@ -112,7 +112,66 @@ fn keys() -> Keyset {
     Keyset::new(key_id(3), Secret::new([1; 16]), Secret::new([2; 16]))
 }
 
+/// The device's reader gives the verdict, and the fields, that the full one does.
+fn read_alike(body: &[u8]) {
+    use crate::wire::Downlink as Read;
+    let same_agreement = |ours: Agreement, full: KeyAgreement| {
+        let challenge = ours.challenge().map(|(&rand, &autn)| Challenge { rand, autn });
+        let expected = if let KeySource::Aka(one) = full.source { Some(one) } else { None };
+        assert_eq!((ours.key_id, ours.confirm, challenge), (full.key_id, full.confirm, expected));
+        assert_eq!(ours.keeps_keys(), full.source == KeySource::Current);
+    };
+    match (Read::parse(body), Control::parse(body)) {
+        (Ok(Read::Start(tlvs)), Ok(Control::SessionStart(full))) => {
+            let start = Start::parse(tlvs).unwrap();
+            let choice = start.choice();
+            same_agreement(start.agreement, full.agreement);
+            assert_eq!(choice.config(), HseConfig { before_release_17: false, ..full.config });
+            assert_eq!((choice.hse_id(), choice.receipts()), (full.hse_id, full.receipts));
+            assert_eq!(start.request_mac(), full.request_mac.unwrap_or_default());
+            assert_eq!(start.enterprise_key_id(), full.enterprise_key_id);
+        }
+        (Ok(Read::KeyChange(tlvs)), Ok(Control::ManageKeysResponse(full))) => {
+            match (KeyOrder::parse(tlvs).unwrap(), full) {
+                (KeyOrder::Delete(ours), KeyChange::Delete(full)) => assert_eq!(ours, full),
+                (KeyOrder::Install { new, replaces: None }, KeyChange::Add(full)) => {
+                    same_agreement(new, full);
+                }
+                (KeyOrder::Install { new, replaces }, KeyChange::Update { old, new: full }) => {
+                    assert_eq!(replaces, Some(old));
+                    same_agreement(new, full);
+                }
+                _ => panic!("another action than {full:?}"),
+            }
+        }
+        (Ok(Read::Start(tlvs)), full) => assert_eq!(Start::parse(tlvs).err(), Some(full.unwrap_err())),
+        (Ok(Read::KeyChange(tlvs)), full) => {
+            assert_eq!(KeyOrder::parse(tlvs).err(), Some(full.unwrap_err()));
+        }
+        (Ok(Read::Receipt(counter)), full) => assert_eq!(full, Ok(Control::Receipt(counter))),
+        (Ok(Read::Reject(ours)), full) => {
+            assert!(matches!(full, Ok(Control::Reject { reason, .. }) if reason == ours));
+        }
+        (Ok(Read::TerminateRequest), full) => assert_eq!(full, Ok(Control::TerminateRequest)),
+        (Ok(Read::TerminateResponse), full) => assert_eq!(full, Ok(Control::TerminateResponse)),
+        (Ok(Read::Misdirected), _) => assert!([0x10, 0x12, 0x30].contains(&body[0])),
+        (Err(malformed), full) => assert_eq!(full, Err(malformed)),
+    }
+}
+
 proptest! {
+    #[test]
+    fn a_device_reads_a_message_as_the_full_parser_does(message in messages(), octet: u8) {
+        let body = encode(&message);
+        read_alike(&body);
+        for at in 0..body.len() {
+            read_alike(&body[..at]);
+            for changed in [octet, body[at] ^ 1, 0] {
+                read_alike(&[&body[..at], &[changed], &body[at + 1..]].concat());
+            }
+        }
+    }
+
     #[test]
     fn every_message_survives_the_round_trip(message in messages()) {
         let body = encode(&message);

@@ -16,7 +16,7 @@ fn the_device_and_the_eas_get_the_same_key_by_push_and_by_pull() {
     for _ in 0..2 {
         pair.node.reboot().unwrap();
         pair.network.restart(pair.now);
-        let key = pair.node.device.eas_key().unwrap().clone();
+        let key = pair.node.device.eas_key().unwrap();
         assert_eq!(pair.network.eas.sessions[&pair.session().id].key(key.id), Some(&key));
         assert_eq!(pair.network.hse.eas_key(acme(imsi(1)), key.id).as_ref(), Some(&key));
         ids.push(key.id);

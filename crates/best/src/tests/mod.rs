@@ -11,6 +11,7 @@ mod harness;
 mod inspect;
 mod key_only;
 mod policy;
+mod power_cuts;
 mod receipts;
 mod records;
 mod refresh;

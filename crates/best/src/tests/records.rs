@@ -73,6 +73,22 @@ fn a_newer_record_is_refused_and_trailing_octets_are_ignored() {
     assert_eq!(pair.node.reboot(), Err(RecordError::Newer(200)));
 }
 
+/// The layout is frozen, and follows from struct definitions that are easy to change by accident.
+#[test]
+#[cfg(target_endian = "little")]
+fn a_record_of_format_1_resumes_and_is_written_the_same() {
+    let mut pair = keeping_readings();
+    pair.node.device.refresh_keys().unwrap();
+    pair.run();
+    let downlink = seal(AES, &pair.latest_keys(2), Downlink, pair.session().id, 3, Body::User(b"x"));
+    assert_eq!(pair.down(&downlink), Event::Downlink(b"x"));
+    let reading = pair.reading(b"kept");
+    let stored = include_str!("../../vectors/device-record-1.hex").replace('\n', "");
+    assert_eq!(hex::encode(&pair.node.flash.record), stored);
+    pair.node.reboot().unwrap();
+    assert_eq!(only(pair.poll()), reading);
+}
+
 #[test]
 fn a_session_made_under_another_configuration_is_discarded() {
     let changes: [fn(&mut Config); 4] = [
