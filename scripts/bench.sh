@@ -3,7 +3,7 @@
 
 simroot="${SIMROOT:-$PWD/target/debug/simroot}"
 build="$PWD/target/cortex-m"
-bridge="$build/debug/bridge"
+export bridge="$build/debug/bridge"
 imsi=001010000000001
 scratch="$(mktemp -d)"
 started=()

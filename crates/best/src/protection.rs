@@ -239,7 +239,8 @@ impl Suite {
         header: &Header,
         datagram: &'a [u8],
     ) -> Option<&'a [u8]> {
-        let (signed, mac) = datagram.split_at_checked(datagram.len().checked_sub(self.mac_len.into())?)?;
+        let (signed, mac) =
+            datagram.split_at_checked(datagram.len().checked_sub(self.mac_len.into())?)?;
         let (covered, body) = (signed.get(header.uncovered_len()..)?, signed.get(header.len()..)?);
         self.mac(keys, header, direction, covered).verifies(mac).then_some(body)
     }

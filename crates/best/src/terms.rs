@@ -63,7 +63,12 @@ impl Terms {
     /// What a device holds while it has no session.
     pub(crate) const PLACEHOLDER: Self = Self {
         mode: Mode::ToHse,
-        suite: Suite { cipher: Cipher::Eea2, integrity: Integrity::Eia2, mac_len: 4, length_size: 0 },
+        suite: Suite {
+            cipher: Cipher::Eea2,
+            integrity: Integrity::Eia2,
+            mac_len: 4,
+            length_size: 0,
+        },
         method: Method::Umts,
         hse_id: None,
         device_may_refresh: false,

@@ -105,6 +105,9 @@ void simroot_sha256_finish(uint8_t digest[32]);
 #define SIMROOT_DEVICE_SIZE 1152
 #endif
 
+// The same in words of 64 bits.
+#define SIMROOT_DEVICE_WORDS (SIMROOT_DEVICE_SIZE / 8)
+
 // An alignment that suits `simroot_device` on every target.
 #define SIMROOT_DEVICE_ALIGN 8
 
@@ -232,7 +235,9 @@ typedef int32_t simroot_event_kind;
 #endif // __cplusplus
 
 // A device. Allocate it anywhere, and never copy it: the copy would reuse counters.
-typedef struct simroot_device simroot_device;
+typedef struct simroot_device {
+  uint64_t opaque[SIMROOT_DEVICE_WORDS];
+} simroot_device;
 
 // Sends one command APDU to the card, as AT+CSIM does. Puts the card's data and two status octets
 // in `response` and returns their length, or returns 0 if that fails or they do not fit. The

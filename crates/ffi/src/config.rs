@@ -139,7 +139,8 @@ impl Config {
         // SAFETY: the rule above.
         let (mut config, enterprise) = unsafe {
             let imsi = parse(self.imsi, Status::BadImsi)?;
-            let mut config = device::Config::new(imsi, parse(self.home_network, Status::BadNetwork)?);
+            let mut config =
+                device::Config::new(imsi, parse(self.home_network, Status::BadNetwork)?);
             if !self.serving_network.is_null() {
                 config.serving_network = parse(self.serving_network, Status::BadNetwork)?;
             }
@@ -161,8 +162,10 @@ impl Config {
             config.counter_block = self.counter_block;
         }
         let or = |millis, default| if millis == 0 { default } else { millis };
-        config.backoff =
-            Backoff::from_millis(or(self.first_retry_ms, 10_000), or(self.longest_retry_ms, 900_000));
+        config.backoff = Backoff::from_millis(
+            or(self.first_retry_ms, 10_000),
+            or(self.longest_retry_ms, 900_000),
+        );
         Ok(config)
     }
 
@@ -222,7 +225,8 @@ impl Config {
         #[cfg(feature = "end-to-end")]
         {
             // SAFETY: the rule above.
-            let key = unsafe { crate::pointers::octets(self.enterprise_key, self.enterprise_key_len) };
+            let key =
+                unsafe { crate::pointers::octets(self.enterprise_key, self.enterprise_key_len) };
             let key = simroot_best::EnterpriseKey::new(self.enterprise_key_id, key?);
             config.enterprise_key = Some(key.ok_or(Status::BadEnterpriseKey)?);
             Ok(())
@@ -255,7 +259,8 @@ impl Config {
                 };
                 let key = HomeNetworkPublicKey::new(scheme, self.suci_key_id, key).ok();
                 let (key, entropy) = key.zip(entropy).ok_or(Status::BadSuci)?;
-                config.concealment = Some(Concealment::with_key(self.mnc_len, routing, key, *entropy));
+                config.concealment =
+                    Some(Concealment::with_key(self.mnc_len, routing, key, *entropy));
             }
             other => return Err(unavailable(other, SIMROOT_SUCI_PROFILE_B)),
         }

@@ -15,6 +15,8 @@ pub const SIMROOT_DEVICE_SIZE: usize = 608;
 /// The size of `simroot_device`, which leaves later releases room.
 #[cfg(any(not(target_os = "none"), feature = "5g", feature = "end-to-end"))]
 pub const SIMROOT_DEVICE_SIZE: usize = 1152;
+/// The same in words of 64 bits.
+pub const SIMROOT_DEVICE_WORDS: usize = SIMROOT_DEVICE_SIZE / 8;
 /// An alignment that suits `simroot_device` on every target.
 pub const SIMROOT_DEVICE_ALIGN: usize = 8;
 /// No release passes `save` a longer `state`.
@@ -33,7 +35,7 @@ pub const SIMROOT_NO_DEADLINE: u64 = 0xffff_ffff_ffff_ffff;
 /// A device. Allocate it anywhere, and never copy it: the copy would reuse counters.
 #[repr(C)]
 pub struct Device {
-    opaque: [u64; SIMROOT_DEVICE_SIZE / 8],
+    opaque: [u64; SIMROOT_DEVICE_WORDS],
 }
 
 /// The key of a key-only session. Wipe it after use.
@@ -142,7 +144,11 @@ pub unsafe extern "C" fn simroot_init(
 /// right after `simroot_init`, and only with the latest record: an older one reuses counters. After
 /// a failure the device works as one with no session.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn simroot_restore(device: *mut Device, record: *const u8, len: usize) -> Status {
+pub unsafe extern "C" fn simroot_restore(
+    device: *mut Device,
+    record: *const u8,
+    len: usize,
+) -> Status {
     unsafe {
         with(device, |parts| {
             parts.check_apart(record, len)?;
@@ -175,7 +181,11 @@ pub unsafe extern "C" fn simroot_connect(device: *mut Device) -> Status {
 
 /// Copies a reading and queues it, with a handshake if there is no session.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn simroot_send(device: *mut Device, reading: *const u8, len: usize) -> Status {
+pub unsafe extern "C" fn simroot_send(
+    device: *mut Device,
+    reading: *const u8,
+    len: usize,
+) -> Status {
     unsafe {
         with(device, |parts| {
             parts.check_apart(reading, len)?;
@@ -277,7 +287,8 @@ fn eas_key(_: &Parts, _: &mut EasKey) -> Result<(), Status> {
 pub unsafe extern "C" fn simroot_deadline(device: *mut Device, deadline_ms: *mut u64) -> Status {
     unsafe {
         with(device, |parts| {
-            let deadline = parts.device.deadline().map_or(SIMROOT_NO_DEADLINE, Timestamp::as_millis);
+            let deadline =
+                parts.device.deadline().map_or(SIMROOT_NO_DEADLINE, Timestamp::as_millis);
             output(deadline_ms, deadline).map(drop)
         })
     }

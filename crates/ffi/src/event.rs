@@ -54,7 +54,13 @@ pub struct Event {
 
 impl Event {
     pub(crate) const fn new(kind: EventKind) -> Self {
-        Self { kind, cause: Status::Ok, payload: core::ptr::null(), payload_len: 0, reject_reason: 0 }
+        Self {
+            kind,
+            cause: Status::Ok,
+            payload: core::ptr::null(),
+            payload_len: 0,
+            reject_reason: 0,
+        }
     }
 }
 

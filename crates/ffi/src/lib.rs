@@ -29,7 +29,6 @@ pub use status::*;
 fn panic(_: &core::panic::PanicInfo) -> ! {
     #[cfg(not(target_os = "none"))]
     {
-        /// cbindgen:ignore
         unsafe extern "C" {
             safe fn abort() -> !;
         }

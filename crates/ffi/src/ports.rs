@@ -78,7 +78,8 @@ pub unsafe extern "C" fn simroot_sim_open(
 
         // TS 31.102 4.2.2: the first nibble is no digit, and F pads.
         let nibbles = imsi.iter().flat_map(|octet| [octet & 0xf, octet >> 4]).skip(1);
-        for (character, digit) in identity.imsi.iter_mut().zip(nibbles.filter(|&digit| digit <= 9)) {
+        for (character, digit) in identity.imsi.iter_mut().zip(nibbles.filter(|&digit| digit <= 9))
+        {
             *character = (b'0' + digit) as c_char;
         }
         let [a, b, c, d, e, f, ..] = identity.imsi;
@@ -106,7 +107,13 @@ impl Transport for Card {
         };
         // SAFETY: the application vouches for its callback, which gets two whole slices.
         let len = unsafe {
-            exchange(context, command.as_ptr(), command.len(), response.as_mut_ptr(), response.len())
+            exchange(
+                context,
+                command.as_ptr(),
+                command.len(),
+                response.as_mut_ptr(),
+                response.len(),
+            )
         };
         if len == 0 { Err(CardError::Link) } else { Ok(len) }
     }
@@ -123,8 +130,9 @@ impl Storage for Flash {
         // C wants a real address even for no octets.
         let reading_start = if reading.is_empty() { state.as_ptr() } else { reading.as_ptr() };
         // SAFETY: the application vouches for its callback, which gets two whole slices.
-        let saved =
-            unsafe { save(self.context, state.as_ptr(), state.len(), reading_start, reading.len()) };
+        let saved = unsafe {
+            save(self.context, state.as_ptr(), state.len(), reading_start, reading.len())
+        };
         if saved { Ok(()) } else { Err(StorageFailed) }
     }
 }

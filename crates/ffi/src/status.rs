@@ -159,7 +159,7 @@ impl From<CardError> for Status {
         match cause {
             CardError::NoUsim | CardError::NoImsi => Self::NoUsim,
             CardError::PinNeeded => Self::PinNeeded,
-            CardError::WrongPin{..} => Self::WrongPin,
+            CardError::WrongPin { .. } => Self::WrongPin,
             CardError::LastPinAttempt => Self::LastPinAttempt,
             CardError::PinBlocked => Self::PinBlocked,
             _ => Self::SimUnavailable,

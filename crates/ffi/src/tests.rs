@@ -30,7 +30,13 @@ unsafe extern "C" fn exchange(
 }
 
 /// Succeeds only if the device in `context`, if any, refuses to be entered again.
-unsafe extern "C" fn save(context: *mut c_void, _: *const u8, _: usize, _: *const u8, _: usize) -> bool {
+unsafe extern "C" fn save(
+    context: *mut c_void,
+    _: *const u8,
+    _: usize,
+    _: *const u8,
+    _: usize,
+) -> bool {
     context.is_null() || unsafe { simroot_wipe(context.cast()) } == Status::Reentered
 }
 
@@ -95,7 +101,10 @@ fn settings_reach_the_device() {
     same_request(|c| c.receipts = true, |rust| rust.receipts = true);
     same_request(|c| c.push = true, |rust| rust.push = true);
     same_request(|c| c.nonce = [7; 8].as_ptr(), |rust| rust.nonce = Some([7; 8]));
-    same_request(|c| c.first_retry_ms = 50, |rust| rust.backoff = Backoff::from_millis(50, 900_000));
+    same_request(
+        |c| c.first_retry_ms = 50,
+        |rust| rust.backoff = Backoff::from_millis(50, 900_000),
+    );
     same_request(
         |c| c.serving_network = c"310-410".as_ptr(),
         |rust| rust.serving_network = "310-410".parse().unwrap(),
@@ -234,7 +243,10 @@ fn a_callback_cannot_enter_its_own_device() {
     for (is_own, result) in [(true, Ok(30)), (false, Err(Status::StorageFailed))] {
         let device = blank();
         let save_context = if is_own { device } else { blank() }.cast();
-        assert_eq!(init(device, &Config { save_context, keep_reading: true, ..config() }), Status::Ok);
+        assert_eq!(
+            init(device, &Config { save_context, keep_reading: true, ..config() }),
+            Status::Ok
+        );
         assert_eq!(unsafe { simroot_send(device, b"x".as_ptr(), 1) }, Status::Ok);
         assert_eq!(transmit(device).map(|datagram| datagram.len()), result);
     }
@@ -242,11 +254,15 @@ fn a_callback_cannot_enter_its_own_device() {
 
 #[test]
 fn a_locked_card_gives_its_identity_for_its_pin() {
-    for (imsi, mnc_len, network) in [(c"001010000000001", 2, c"001-01"), (c"31041012345678", 3, c"310-410")] {
-        let credentials = Credentials::Milenage { k: Secret::new([1; 16]), opc: Secret::new([2; 16]) };
+    for (imsi, mnc_len, network) in
+        [(c"001010000000001", 2, c"001-01"), (c"31041012345678", 3, c"310-410")]
+    {
+        let credentials =
+            Credentials::Milenage { k: Secret::new([1; 16]), opc: Secret::new([2; 16]) };
         let (usim, digits) = (SoftUsim::new(credentials, Sqn::default()), imsi.to_str().unwrap());
         let mut card = SoftCard::new(usim, digits.parse().unwrap(), mnc_len, Pin::new(b"1234"));
-        let (sim, mut identity) = (Sim { context: (&raw mut card).cast(), ..config().sim }, Identity::default());
+        let (sim, mut identity) =
+            (Sim { context: (&raw mut card).cast(), ..config().sim }, Identity::default());
         let mut open = |sim, pin| unsafe { simroot_sim_open(&sim, pin, &mut identity) };
         assert_eq!(open(config().sim, null()), Status::SimUnavailable);
         assert_eq!(open(sim, null()), Status::PinNeeded);

@@ -38,10 +38,13 @@ pub fn run(mut card: SoftCard, hse: &str, program: &str, arguments: &[&str]) -> 
     let socket = UdpSocket::bind("127.0.0.1:0")?;
     socket.connect(hse).with_context(|| format!("{hse} is no address on loopback"))?;
     let (booted, hash) = (Instant::now(), Sha256::new());
-    let mut board = Board { card, imsi, socket, sent: 0, booted, page: vec![], aes_key: [0; 16], hash };
+    let mut board =
+        Board { card, imsi, socket, sent: 0, booted, page: vec![], aes_key: [0; 16], hash };
 
-    let qemu = Command::new(program).args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-    let mut qemu = qemu.with_context(|| format!("cannot run {program}; install qemu-system-arm"))?;
+    let qemu =
+        Command::new(program).args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+    let mut qemu =
+        qemu.with_context(|| format!("cannot run {program}; install qemu-system-arm"))?;
     let result = board.serve(&mut qemu);
     qemu.kill()?;
     qemu.wait()?;
@@ -74,7 +77,9 @@ impl Board {
                 self.booted = Instant::now();
                 return Ok(self.imsi.to_ef_imsi().into());
             }
-            requests::NOW => return Ok((self.booted.elapsed().as_millis() as u64).to_le_bytes().into()),
+            requests::NOW => {
+                return Ok((self.booted.elapsed().as_millis() as u64).to_le_bytes().into());
+            }
             requests::SEND => self.send(argument)?,
             requests::RECEIVE => return self.receive(u64::from_le_bytes(argument.try_into()?)),
             requests::APDU => {
@@ -85,7 +90,9 @@ impl Board {
                 let len = self.card.exchange(argument, &mut response)?;
                 return Ok(response[..len].into());
             }
-            requests::READ => return Ok([&self.page[..], &[0xff; PAGE_LEN][self.page.len()..]].concat()),
+            requests::READ => {
+                return Ok([&self.page[..], &[0xff; PAGE_LEN][self.page.len()..]].concat());
+            }
             requests::ERASE => {
                 println!("save");
                 self.page.clear();

@@ -25,9 +25,12 @@ fn main() -> Result<()> {
 /// Its SQN is ahead of the server's, so the first handshake has to re-synchronise.
 fn card(pin: Option<Pin>) -> Result<SoftCard> {
     let row = include_str!("../../sim.csv").lines().nth(1).unwrap_or_default();
-    let [imsi, k, opc] = row.split(',').collect::<Vec<_>>()[..] else { bail!("sim.csv has no SIM") };
+    let [imsi, k, opc] = row.split(',').collect::<Vec<_>>()[..] else {
+        bail!("sim.csv has no SIM")
+    };
     let key = |digits| u128::from_str_radix(digits, 16).map(u128::to_be_bytes);
-    let credentials = Credentials::Milenage { k: Secret::new(key(k)?), opc: Secret::new(key(opc)?) };
+    let credentials =
+        Credentials::Milenage { k: Secret::new(key(k)?), opc: Secret::new(key(opc)?) };
     let usim = SoftUsim::new(credentials, Sqn::new(1 << 24).context("no such SQN")?);
     Ok(SoftCard::new(usim, imsi.parse()?, 2, pin))
 }

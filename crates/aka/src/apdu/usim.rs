@@ -70,18 +70,31 @@ impl<T: Transport> Usim<T> {
         fill(&mut command[6..], &challenge.rand);
         fill(&mut command[23..], &challenge.autn);
         let mut response = Zeroizing::new([0; MAX_AUTHENTICATE_RESPONSE]);
-        match self.command(&mut command, &mut *response) {
-            Err(CardError::Status(sw::MAC_FAILURE)) => Ok(SimAnswer::MacFailure),
-            data => parse_answer(data?).ok_or(CardError::Malformed),
+        match self.converse(&mut command, &mut *response)? {
+            (data, sw::OK) => parse_answer(data).ok_or(CardError::Malformed),
+            (_, sw::MAC_FAILURE) => Ok(SimAnswer::MacFailure),
+            (_, status) => Err(CardError::from_status(status)),
         }
     }
 
-    /// Sends `command` on this channel, and collects its data (TS 102 221 7.3.1.1).
+    /// The data of a command that must succeed.
     pub(super) fn command<'a>(
         &mut self,
         command: &mut [u8],
         response: &'a mut [u8],
     ) -> Result<&'a [u8], CardError> {
+        match self.converse(command, response)? {
+            (data, sw::OK) => Ok(data),
+            (_, status) => Err(CardError::from_status(status)),
+        }
+    }
+
+    /// Sends `command` on this channel, and collects its data and status (TS 102 221 7.3.1.1).
+    fn converse<'a>(
+        &mut self,
+        command: &mut [u8],
+        response: &'a mut [u8],
+    ) -> Result<(&'a [u8], u16), CardError> {
         // 10.1.1: channels from 4 on have a class of their own.
         let class = if self.channel < 4 { self.channel } else { 0x40 | (self.channel - 4) };
         fill(command, &[class]);
@@ -95,10 +108,10 @@ impl<T: Transport> Usim<T> {
             len += data.len();
             match (*sw1, command) {
                 // 91xx adds that a toolkit command waits, which is the modem's business.
-                (0x90 | 0x91, _) => return response.get(..len).ok_or(CardError::Malformed),
+                (0x90 | 0x91, _) => return Ok((response.get(..len).unwrap_or_default(), sw::OK)),
                 (0x61, _) => (get_response[4], is_fetching) = (*sw2, true),
                 (0x6c, [_, _, _, _, expected]) if data.is_empty() => *expected = *sw2,
-                _ => return Err(CardError::from_status(u16::from_be_bytes([*sw1, *sw2]))),
+                _ => return Ok((&[], u16::from_be_bytes([*sw1, *sw2]))),
             }
         }
         Err(CardError::Malformed)

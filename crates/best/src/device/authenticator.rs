@@ -84,10 +84,13 @@ impl State {
 
     /// The keys just agreed are in use. Wipes the SIM's answer: no keyset serves two sessions.
     pub(super) fn accept_challenge(&mut self, confirm: bool) {
-        if let Authenticator { challenge: Some(challenge), answer: Some(SimAnswer::Agreed(agreed)) } =
-            &self.authenticator
+        if let Authenticator {
+            challenge: Some(challenge),
+            answer: Some(SimAnswer::Agreed(agreed)),
+        } = &self.authenticator
         {
-            let res = self.terms.method.response(agreed, challenge, self.bound_network(&self.terms));
+            let res =
+                self.terms.method.response(agreed, challenge, self.bound_network(&self.terms));
             self.session.rand = challenge.rand;
             self.session.res_len = res.expose().len() as u8;
             copy(&mut self.session.res, res.expose());
@@ -101,7 +104,8 @@ impl State {
 
     /// Whether the session's newest key came from this challenge.
     pub(super) fn is_accepted(&self, agreement: &Agreement) -> bool {
-        self.has_session() && agreement.challenge().is_some_and(|(rand, _)| *rand == self.session.rand)
+        self.has_session()
+            && agreement.challenge().is_some_and(|(rand, _)| *rand == self.session.rand)
     }
 
     fn bound_network(&self, terms: &Terms) -> Plmn {

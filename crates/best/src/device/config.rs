@@ -6,10 +6,9 @@ use simroot_crypto::{Cipher, Integrity};
 #[cfg(feature = "5g")]
 use super::Concealment;
 use super::Refusal;
+use super::record::short_hash;
 #[cfg(feature = "end-to-end")]
 use crate::EnterpriseKey;
-use super::record::short_hash;
-use crate::octets::Writer;
 use crate::terms::Terms;
 use crate::wire::{Algorithms, Choice, Identity, Methods, SessionRequest, UeConfig};
 use crate::{Backoff, Mode};
@@ -177,14 +176,16 @@ impl Config {
         }
     }
 
-    #[inline(always)]
     fn capabilities(&self) -> UeConfig {
         let confidential = self.encryption != Encryption::Off;
-        let ciphers = self.ciphers.iter().filter(|_| confidential).copied().map(Algorithms::cipher);
-        let integrity = self.integrity.iter().copied().map(Algorithms::integrity);
         // 6.2.6.1.1: EEA0 is always listed, even by a device that would refuse it.
-        let mut algorithms =
-            ciphers.chain(integrity).fold(Algorithms::cipher(Cipher::Eea0), Algorithms::with);
+        let mut algorithms = Algorithms::cipher(Cipher::Eea0);
+        for &cipher in if confidential { self.ciphers } else { &[] } {
+            algorithms = algorithms.with(Algorithms::cipher(cipher));
+        }
+        for &integrity in self.integrity {
+            algorithms = algorithms.with(Algorithms::integrity(integrity));
+        }
         let methods = self.key_agreement.offer();
         if Method::ALL.iter().any(|&method| method.is_5g() && methods.contains(method)) {
             algorithms = algorithms.with(algorithms.renamed_for_5g());
@@ -232,16 +233,16 @@ impl Config {
 
     /// Identifies the settings that a session was asked for with.
     pub(super) fn fingerprint(&self) -> [u8; 8] {
-        let (key_id, key) = self.enterprise_key().unwrap_or_default();
-        let mut settings = [0; 20];
-        let mut out = Writer::new(&mut settings);
-        out.put(&self.imsi.to_ef_imsi());
-        out.put(&self.home_network.to_octets());
-        let is_off = self.encryption == Encryption::Off;
-        out.put(&[self.receipts.into(), self.push.into(), is_off.into(), self.mode as u8]);
-        if !key.is_empty() {
-            out.short(&key_id);
-        }
-        short_hash(&[&settings, &[key.len() as u8], key, self.enterprise.as_octets()])
+        let ([a, b, c, d], key) = self.enterprise_key().unwrap_or_default();
+        let flags = u8::from(self.receipts)
+            | u8::from(self.push) << 1
+            | u8::from(self.encryption == Encryption::Off) << 2;
+        short_hash(&[
+            &self.imsi.to_ef_imsi(),
+            &self.home_network.to_octets(),
+            &[flags, self.mode as u8, key.len() as u8, a, b, c, d],
+            key,
+            self.enterprise.as_octets(),
+        ])
     }
 }

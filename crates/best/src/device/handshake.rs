@@ -59,6 +59,10 @@ impl State {
         self.session.serving_network != self.config.serving_network.to_octets()
     }
 
+    fn note_serving_network(&mut self) {
+        self.session.serving_network = self.config.serving_network.to_octets();
+    }
+
     pub(super) fn begin_handshake(&mut self, route: Route) {
         self.handshake = Handshake { route: Some(route), ..Handshake::default() };
         self.timers.start(Timer::Request, self.no_handshake_before);
@@ -149,10 +153,10 @@ impl State {
         self.end_handshake();
         self.leave_session(Phase::Idle);
         (self.phase, self.connecting, self.terms, self.used) = (Phase::Open, false, terms, used);
+        self.note_serving_network();
         let session = &mut self.session;
         session.id = header.session.value();
         session.choice = start.choice();
-        session.serving_network = self.config.serving_network.to_octets();
         session.reserved = used;
         session.received.control = header.counter.value();
         session.keys.install(keys, None).map_err(NoKeys::Refuse)?;
@@ -167,13 +171,14 @@ impl State {
             return Event::Dropped(Dropped::Unexpected);
         }
         let choice = start.choice();
-        let unchanged = (self.config.accept(&choice))
-            .is_ok_and(|terms| Terms { hse_id: None, ..terms } == Terms { hse_id: None, ..self.terms });
+        let unchanged = (self.config.accept(&choice)).is_ok_and(|terms| {
+            Terms { hse_id: None, ..terms } == Terms { hse_id: None, ..self.terms }
+        });
         let keeps_keys = start.agreement.keeps_keys();
         if !unchanged || choice.config().new_session || !keeps_keys {
             return Event::Refused(Refusal::NotOffered);
         }
-        self.session.serving_network = self.config.serving_network.to_octets();
+        self.note_serving_network();
         if start.agreement.confirm {
             self.owed = Some(Reply::Confirmation);
         }

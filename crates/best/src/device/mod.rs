@@ -27,6 +27,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// The `#[inline]` attributes here and in the codec each save flash, as `scripts/footprint` shows.
+
 mod authenticator;
 #[cfg(feature = "5g")]
 mod concealment;
@@ -224,7 +226,9 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Device<B> {
     pub fn reconfigure(&mut self, config: Config) {
         let state = &mut self.state;
         let unchanged = config.fingerprint() == state.config.fingerprint();
-        if state.phase == Phase::Open && !(unchanged && config.accept(&state.session.choice).is_ok()) {
+        if state.phase == Phase::Open
+            && !(unchanged && config.accept(&state.session.choice).is_ok())
+        {
             state.leave_session(Phase::Closing);
             state.connecting = true;
         }

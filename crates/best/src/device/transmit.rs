@@ -31,8 +31,14 @@ enum Job {
 
 impl Job {
     /// The most urgent first.
-    const ALL: &[Self] =
-        &[Self::RejectStart, Self::Reply, Self::Reading, Self::Request, Self::Refresh, Self::Terminate];
+    const ALL: &[Self] = &[
+        Self::RejectStart,
+        Self::Reply,
+        Self::Reading,
+        Self::Request,
+        Self::Refresh,
+        Self::Terminate,
+    ];
 
     /// The schedule on which it is resent, if it is.
     fn timer(self) -> Option<Timer> {
@@ -261,7 +267,9 @@ impl State {
                 self.set_stage(Stage::Sent);
                 self.outbox.counter = counter;
             }
-            Job::Request => (self.handshake.has_refused, self.handshake.has_slowed) = (false, false),
+            Job::Request => {
+                (self.handshake.has_refused, self.handshake.has_slowed) = (false, false)
+            }
             Job::Refresh => {
                 self.is_refreshing = self.timers.attempts(Timer::Procedure) < REFRESH_ATTEMPTS;
             }

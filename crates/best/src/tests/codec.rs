@@ -144,7 +144,9 @@ fn read_alike(body: &[u8]) {
                 _ => panic!("another action than {full:?}"),
             }
         }
-        (Ok(Read::Start(tlvs)), full) => assert_eq!(Start::parse(tlvs).err(), Some(full.unwrap_err())),
+        (Ok(Read::Start(tlvs)), full) => {
+            assert_eq!(Start::parse(tlvs).err(), Some(full.unwrap_err()))
+        }
         (Ok(Read::KeyChange(tlvs)), full) => {
             assert_eq!(KeyOrder::parse(tlvs).err(), Some(full.unwrap_err()));
         }

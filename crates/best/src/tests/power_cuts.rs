@@ -39,7 +39,8 @@ impl Storage for Page {
                 self.record.fill(0xff);
             }
             self.record[..len].copy_from_slice(&new[..len]);
-            self.is_intact = self.record.starts_with(&new) || (self.is_intact && self.record == old);
+            self.is_intact =
+                self.record.starts_with(&new) || (self.is_intact && self.record == old);
         }
         if is_cut { Err(StorageFailed) } else { Ok(()) }
     }
@@ -85,7 +86,12 @@ impl Run {
         if key_of(datagram) != 0 {
             let (keys, covered) = self.pair.network.open(imsi(1), AES, Uplink, datagram).unwrap();
             let first = self.protected.entry((keys, position(&header(datagram), Uplink)));
-            assert_eq!(*first.or_insert(covered.clone()), covered, "reuse after {:?}", self.page.cut);
+            assert_eq!(
+                *first.or_insert(covered.clone()),
+                covered,
+                "reuse after {:?}",
+                self.page.cut
+            );
         }
     }
 
@@ -122,6 +128,7 @@ impl Run {
 fn live_through(medium: Medium, keep_reading: bool, cut: (usize, Option<usize>)) -> Run {
     let settings = |config: &mut Config| {
         (config.receipts, config.keep_reading, config.counter_block) = (true, keep_reading, 2);
+        config.push = true;
     };
     let mut run = Run {
         pair: Pair::with(settings, |_| {}),

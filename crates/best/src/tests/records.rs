@@ -80,7 +80,8 @@ fn a_record_of_format_1_resumes_and_is_written_the_same() {
     let mut pair = keeping_readings();
     pair.node.device.refresh_keys().unwrap();
     pair.run();
-    let downlink = seal(AES, &pair.latest_keys(2), Downlink, pair.session().id, 3, Body::User(b"x"));
+    let downlink =
+        seal(AES, &pair.latest_keys(2), Downlink, pair.session().id, 3, Body::User(b"x"));
     assert_eq!(pair.down(&downlink), Event::Downlink(b"x"));
     let reading = pair.reading(b"kept");
     let stored = include_str!("../../vectors/device-record-1.hex").replace('\n', "");

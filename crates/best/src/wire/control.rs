@@ -7,8 +7,8 @@ use simroot_aka::{Auts, Plmn};
 use super::session_setup::serving_network;
 use super::tlv::{Tlvs, tag};
 use super::{
-    Counter, Header, KeyAgreement, KeyId, Malformed, RejectReason, SessionId,
-    SessionRequest, SessionStart,
+    Counter, Header, KeyAgreement, KeyId, Malformed, RejectReason, SessionId, SessionRequest,
+    SessionStart,
 };
 use crate::octets::Writer;
 

@@ -9,7 +9,9 @@ use super::configuration::padded;
 use super::control::command;
 use super::session_setup::receipts;
 use super::tlv::{Tlvs, tag};
-use super::{Counter, Header, HseConfig, KeyAgreement, KeyChange, KeyId, Malformed, Plane, RejectReason};
+use super::{
+    Counter, Header, HseConfig, KeyAgreement, KeyChange, KeyId, Malformed, Plane, RejectReason,
+};
 use crate::octets::{Reader, copy};
 
 #[derive(Clone, Copy)]
@@ -141,7 +143,7 @@ pub(crate) struct Start<'a> {
 
 impl<'a> Start<'a> {
     pub(crate) fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
-        tlvs.required(tag::HSE_CONFIG, Some)?;
+        tlvs.get(tag::HSE_CONFIG).ok_or(Malformed::MissingTlv(tag::HSE_CONFIG))?;
         Ok(Self { agreement: Agreement::parse(tlvs)?, tlvs })
     }
 

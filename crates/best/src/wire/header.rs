@@ -52,7 +52,7 @@ impl Counter {
 
     /// The lowest counter above `used`; `None` when they have run out.
     pub(crate) fn after(used: u32) -> Option<Self> {
-        Self::new(used.saturating_add(1)).or_else(|| Self::new(used.saturating_add(2)))
+        Self::new(used.saturating_add(if used & 0xff == 0xff { 2 } else { 1 }))
     }
 
     pub(crate) fn parse(octets: &[u8]) -> Option<Self> {

@@ -47,7 +47,7 @@ impl RejectReason {
     pub(super) fn parse(tlvs: Tlvs) -> Result<Self, Malformed> {
         let reason = tlvs.required(tag::REJECTION, |value| value.first().copied().map(Self))?;
         if reason == Self::RESYNCHRONISE {
-            tlvs.required(tag::AUTS, Some)?;
+            tlvs.get(tag::AUTS).ok_or(Malformed::MissingTlv(tag::AUTS))?;
         }
         Ok(reason)
     }

@@ -18,7 +18,10 @@ fn pattern(len: usize) -> Vec<u8> {
 fn counter_mode_and_cmac_agree_at_every_length() {
     for len in 0..=300 {
         let (key, message) = ([len as u8; 16], pattern(len));
-        assert_eq!(compact::cmac(&key, b"a prefix", &message), fast::cmac(&key, b"a prefix", &message));
+        assert_eq!(
+            compact::cmac(&key, b"a prefix", &message),
+            fast::cmac(&key, b"a prefix", &message)
+        );
         // The second count wraps after one block.
         for first_block in [[0; 16], [0xff; 16]] {
             let (mut ours, mut theirs) = (message.clone(), message.clone());
@@ -55,7 +58,10 @@ fn sha256_agrees_at_every_length() {
 fn hmac_case_2_of_rfc_4231() {
     let mut mac = [0; 32];
     hmac(b"Jefe", |hash| hash.update(b"what do ya want for nothing?"), &mut mac);
-    assert_eq!(hex::encode(mac), "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843");
+    assert_eq!(
+        hex::encode(mac),
+        "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843"
+    );
 }
 
 #[test]
