@@ -21,6 +21,7 @@ use tokio::task::JoinSet;
 
 use crate::Config;
 use crate::auc::{Auc, Query, Quintet};
+use crate::offload::offload;
 use guard::{Failure, Log};
 pub(crate) use nudm::{messages, read_token};
 use reveal::LocalKeys;
@@ -180,7 +181,5 @@ async fn stored<T: Send + 'static>(
     store: &Arc<dyn Store>,
     work: impl FnOnce(&dyn Store) -> simroot_store::Result<T> + Send + 'static,
 ) -> Result<T, Failure> {
-    let store = store.clone();
-    let result = tokio::task::spawn_blocking(move || work(&*store)).await;
-    result.map_err(Failure::unavailable)?.map_err(Failure::unavailable)
+    offload(store, work).await.map_err(Failure::unavailable)
 }

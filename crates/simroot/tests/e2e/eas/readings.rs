@@ -85,11 +85,9 @@ fn a_downlink_waits_at_the_eas_for_a_device_that_takes_no_push() {
     let Deployment { hse, eas, .. } = Deployment::new("");
     let send = || {
         succeed(
-            hse.device(
-                1,
-                "send --text x --mode to-eas --enterprise acme --receipts --enterprise-keys",
-            )
-            .arg(eas.path("keys")),
+            hse.device(1, "send --text x --mode to-eas --enterprise acme --receipts")
+                .arg("--enterprise-keys")
+                .arg(eas.path("keys")),
         )
     };
     send();
