@@ -38,9 +38,14 @@ impl Bucket {
     pub(crate) fn take(&mut self, now: Timestamp, rate: Rate) -> bool {
         let has_room = self.has_room(now, rate);
         if has_room {
-            self.0 = self.0.max(now).plus(rate.step());
+            self.charge(now, rate);
         }
         has_room
+    }
+
+    /// Takes one even if that leaves a debt.
+    pub(crate) fn charge(&mut self, now: Timestamp, rate: Rate) {
+        self.0 = self.0.max(now).plus(rate.step());
     }
 
     #[cfg(feature = "hse")]

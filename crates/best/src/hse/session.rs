@@ -9,7 +9,7 @@ use super::batch::Outbox;
 
 use super::start::Request;
 use super::{Binding, Peer, Policy};
-use crate::limit::Bucket;
+use crate::limit::{Bucket, Rate};
 use crate::protection::{Body, Keyset};
 use crate::replay::Received;
 use crate::terms::Terms;
@@ -147,24 +147,29 @@ impl Session {
         self.all_keys().find(|keys| keys.id == id)
     }
 
-    /// Whether one more MAC may be tried.
-    pub(super) fn may_guess(&self, now: Timestamp, at_own_address: bool, policy: &Policy) -> bool {
-        let limits = &policy.limits;
-        let rate =
-            if at_own_address { limits.wrong_macs_at_own_address } else { limits.wrong_macs };
-        self.buckets.wrong_macs[usize::from(at_own_address)].has_room(now, rate)
+    /// A candidate's address is only its request's, which a guesser can simply have sent.
+    fn guess_rate(&self, at_own_address: bool, policy: &Policy) -> Rate {
+        let is_verified = at_own_address && self.candidate.is_none();
+        if is_verified { policy.limits.wrong_macs_at_own_address } else { policy.limits.wrong_macs }
     }
 
-    /// Every wrong MAC counts against other addresses.
+    /// Whether one more MAC may be tried.
+    pub(super) fn may_guess(&self, now: Timestamp, at_own_address: bool, policy: &Policy) -> bool {
+        self.buckets.wrong_macs[usize::from(at_own_address)]
+            .has_room(now, self.guess_rate(at_own_address, policy))
+    }
+
     pub(super) fn count_wrong_mac(
         &mut self,
         now: Timestamp,
         at_own_address: bool,
         policy: &Policy,
     ) {
-        self.buckets.wrong_macs[0].take(now, policy.limits.wrong_macs);
+        // Many guesses can be on their way to an EAS before the first verdict, hence the debt.
+        let rate = self.guess_rate(at_own_address, policy);
+        self.buckets.wrong_macs[usize::from(at_own_address)].charge(now, rate);
         if at_own_address {
-            self.buckets.wrong_macs[1].take(now, policy.limits.wrong_macs_at_own_address);
+            self.buckets.wrong_macs[0].take(now, policy.limits.wrong_macs);
         }
     }
 

@@ -136,6 +136,16 @@ fn guesses_are_bounded_before_they_reach_the_eas() {
 }
 
 #[test]
+fn guesses_that_overtake_their_verdicts_are_paid_for_later() {
+    let mut pair = pair().live();
+    let guess = damaged(&pair.reading(b"x"));
+    (0..1000).for_each(|_| _ = pair.network.hse.receive(pair.now, stranger(), &mut guess.clone()));
+    pair.network.flush(pair.now);
+    pair.wait(7 * 3600);
+    assert_eq!(pair.up_from(stranger(), &guess).0, Outcome::TooManyWrongMacs);
+}
+
+#[test]
 fn an_eas_that_lacks_its_counters_has_the_session_ended() {
     let mut pair = pair().live();
     let old = pair.session().id;

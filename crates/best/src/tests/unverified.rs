@@ -219,6 +219,14 @@ fn guesses_from_a_forged_own_address_are_bounded_too() {
 }
 
 #[test]
+fn asking_for_a_session_does_not_earn_the_higher_bound_on_guesses() {
+    let mut pair = Pair::new();
+    let (_, start) = pair.request_and_start();
+    let guess = [&[0x89], &start[1..8]].concat();
+    assert_eq!((0..1000).filter(|_| pair.outcome(&guess) == Outcome::WrongMac).count(), 128);
+}
+
+#[test]
 fn vectors_are_rate_limited_with_a_share_for_the_last_verified_address() {
     let mut pair = Pair::new().live();
     pair.wait(60);
