@@ -30,7 +30,7 @@ pub(crate) fn cmac(key: &[u8; 16], prefix: &[u8; 8], message: &[u8]) -> [u8; 16]
     xor(&mut state, prefix);
     let mut filled = prefix.len();
     for octet in message {
-        if filled % 16 == 0 {
+        if filled.is_multiple_of(16) {
             aes.encrypt(&mut state);
         }
         state[filled % 16] ^= octet;
@@ -40,7 +40,7 @@ pub(crate) fn cmac(key: &[u8; 16], prefix: &[u8; 8], message: &[u8]) -> [u8; 16]
     let subkey = subkey.expose_mut();
     aes.encrypt(subkey);
     double(subkey);
-    if filled % 16 != 0 {
+    if !filled.is_multiple_of(16) {
         state[filled % 16] ^= 0x80;
         double(subkey);
     }
