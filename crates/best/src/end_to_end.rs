@@ -3,7 +3,7 @@
 use simroot_crypto::{DerivedKey, Secret, kdf};
 use zeroize::Zeroizing;
 
-use crate::octets::{Reader, Writer};
+use crate::octets::{Reader, Writer, copy};
 use crate::protection::Keyset;
 use crate::wire::KeyId;
 
@@ -57,7 +57,7 @@ impl EnterpriseKey {
     /// Copies a key of 16 to 32 octets.
     pub fn new(id: u32, key: &[u8]) -> Option<Self> {
         let mut octets = Zeroizing::new([0; 32]);
-        octets.get_mut(..key.len())?.copy_from_slice(key);
+        copy(octets.get_mut(..key.len())?, key);
         (key.len() >= 16).then(|| Self { id, octets: Secret::new(*octets), len: key.len() as u8 })
     }
 

@@ -9,6 +9,7 @@ use super::Refusal;
 use super::record::short_hash;
 #[cfg(feature = "end-to-end")]
 use crate::EnterpriseKey;
+use crate::octets::copy;
 use crate::terms::Terms;
 use crate::wire::{Algorithms, Choice, Identity, Methods, SessionRequest, UeConfig};
 use crate::{Backoff, Mode};
@@ -122,7 +123,7 @@ impl EnterpriseId {
     /// `None` if `name` is too long.
     pub fn new(name: &[u8]) -> Option<Self> {
         let mut id = Self { len: name.len() as u8, ..Self::default() };
-        id.octets.get_mut(..name.len())?.copy_from_slice(name);
+        copy(id.octets.get_mut(..name.len())?, name);
         Some(id)
     }
 

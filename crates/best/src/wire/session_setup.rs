@@ -82,6 +82,7 @@ pub(crate) struct SessionStart<'a> {
 
 impl<'a> SessionStart<'a> {
     /// Recognises a session's first Start, which is in the clear. Nothing is verified.
+    #[cfg_attr(not(feature = "inspect"), allow(dead_code))]
     pub(crate) fn first(header: &Header, datagram: &'a [u8]) -> Option<Self> {
         let start = Self::parse(Start::clear_tlvs(header, datagram)?).ok()?;
         let is_first = header.plane == Plane::Control
