@@ -2,6 +2,7 @@
 #![no_std]
 
 pub mod apdu;
+pub mod at;
 mod challenge;
 mod functions;
 mod identity;

@@ -6,27 +6,15 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use simroot_aka::{Challenge, Credentials, Sim, SimAnswer, SimUnavailable, SoftUsim, Sqn};
+use simroot_aka::{Challenge, Sim, SimAnswer, SimUnavailable};
 use simroot_best::device::{self, Config, Device, Event, RecordError, Storage, StorageFailed};
 use simroot_best::{
     EasKey, MAX_DATAGRAM, MAX_PAYLOAD, MessageKind, RejectReason, SessionId, Timestamp,
 };
 
+use crate::card::Inserted;
 use crate::state_file::{Contents, StateFile};
-use crate::{Error, Trouble};
-
-/// Where the device's SIM is.
-#[derive(Debug)]
-#[non_exhaustive]
-pub enum Card {
-    /// In software. Its SQNs are kept in the state file.
-    Software {
-        /// Its keys.
-        credentials: Credentials,
-        /// The highest SQN used before the state file existed.
-        sqn: Sqn,
-    },
-}
+use crate::{Card, Error, Trouble};
 
 /// How long an exchange may take.
 #[derive(Clone, Copy, Debug)]
@@ -76,26 +64,33 @@ pub struct HostDevice {
     pub timing: Timing,
 }
 
-/// The SIM and the flash, together because the USIM's SQNs are saved with the record.
+/// The SIM and the flash, together because a software USIM's SQNs are saved with the record.
 struct Hardware {
-    usim: SoftUsim,
+    sim: Inserted,
     file: StateFile,
-    write_error: Option<io::Error>,
+    /// Why either failed, which the protocol's own error cannot carry.
+    failure: Option<Error>,
 }
 
 struct Lent<'a>(&'a RefCell<Hardware>);
 
 impl Sim for Lent<'_> {
     fn authenticate(&mut self, challenge: &Challenge) -> Result<SimAnswer, SimUnavailable> {
-        self.0.borrow_mut().usim.authenticate(challenge)
+        let hardware = &mut *self.0.borrow_mut();
+        hardware.sim.challenge(challenge).map_err(|error| {
+            hardware.failure = Some(error);
+            SimUnavailable
+        })
     }
 }
 
 impl Storage for Lent<'_> {
     fn save(&mut self, state: &[u8], reading: &[u8]) -> Result<(), StorageFailed> {
         let hardware = &mut *self.0.borrow_mut();
-        hardware.write_error = hardware.file.write(hardware.usim.accepted(), state, reading).err();
-        if hardware.write_error.is_some() { Err(StorageFailed) } else { Ok(()) }
+        hardware.file.write(hardware.sim.sqns(), state, reading).map_err(|cause| {
+            hardware.failure = Some(hardware.file.error(cause));
+            StorageFailed
+        })
     }
 }
 
@@ -117,10 +112,10 @@ impl HostDevice {
         state: &Path,
         hse: SocketAddr,
     ) -> Result<Self, Error> {
-        let Card::Software { credentials, sqn } = card;
         let (file, contents) = StateFile::open(state, config.imsi)?;
         let mut was_damaged = matches!(contents, Contents::Damaged);
-        if was_damaged {
+        let sim = Inserted::new(card, config.imsi, &contents).map_err(|cause| file.error(cause))?;
+        if was_damaged && matches!(sim, Inserted::Software(_)) {
             // The USIM's SQNs went with the file, so an old Start could be replayed.
             let nonce = getrandom::u64().map_err(|error| file.error(error.into()))?;
             config.nonce = Some(nonce.to_be_bytes());
@@ -128,21 +123,17 @@ impl HostDevice {
         (config.counter_block, config.keep_reading) = (1, config.receipts);
         let receipts = config.receipts;
         let mut device = Device::new(config, vec![0; MAX_PAYLOAD]);
-        let usim = match contents {
-            Contents::New | Contents::Damaged => SoftUsim::new(credentials, sqn),
-            Contents::Saved { sqns, record } => {
-                match device.restore(&record) {
-                    Err(newer @ RecordError::Newer(_)) => {
-                        return Err(file.error(io::Error::other(newer)));
-                    }
-                    restored => was_damaged = restored.is_err(),
+        if let Contents::Saved { record, .. } = contents {
+            match device.restore(&record) {
+                Err(newer @ RecordError::Newer(_)) => {
+                    return Err(file.error(io::Error::other(newer)));
                 }
-                SoftUsim::resume(credentials, *sqns)
+                restored => was_damaged = restored.is_err(),
             }
-        };
+        }
         Ok(Self {
             device,
-            hardware: RefCell::new(Hardware { usim, file, write_error: None }),
+            hardware: RefCell::new(Hardware { sim, file, failure: None }),
             socket: connect(hse).map_err(Error::Socket)?,
             started: Instant::now(),
             receipts,
@@ -308,8 +299,7 @@ impl HostDevice {
     }
 
     fn explain(&self, error: device::Error) -> Error {
-        let mut hardware = self.hardware.borrow_mut();
-        hardware.write_error.take().map_or(Error::Device(error), |cause| hardware.file.error(cause))
+        self.hardware.borrow_mut().failure.take().unwrap_or(Error::Device(error))
     }
 
     fn now(&self) -> Timestamp {

@@ -3,6 +3,8 @@
 use std::io;
 use std::path::PathBuf;
 
+use simroot_aka::Imsi;
+use simroot_aka::apdu::CardError;
 use simroot_best::RejectReason;
 use simroot_best::device::{self, Refusal};
 
@@ -17,6 +19,28 @@ pub enum Error {
         path: PathBuf,
         /// Why.
         cause: io::Error,
+    },
+    /// The modem's serial port cannot be used.
+    #[error("cannot use the modem at {}: {cause}", path.display())]
+    Port {
+        /// The port.
+        path: PathBuf,
+        /// Why.
+        cause: io::Error,
+    },
+    /// PC/SC or the reader cannot be used.
+    #[error("cannot use the card reader: {0}")]
+    Reader(io::Error),
+    /// The card, or the modem in front of it, refused.
+    #[error(transparent)]
+    Card(#[from] CardError),
+    /// The card is not the one that was meant.
+    #[error("the card is SIM {found}, not {expected}; insert that one")]
+    OtherSim {
+        /// The card's IMSI.
+        found: Imsi,
+        /// The IMSI that was meant.
+        expected: Imsi,
     },
     /// The socket failed.
     #[error("cannot reach the HSE: {0}")]

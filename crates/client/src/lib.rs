@@ -1,8 +1,10 @@
 //! A BEST device on a host with an operating system: a UDP socket, a SIM and a state file.
 
+mod card;
 mod device;
 mod error;
 mod state_file;
 
-pub use device::{Card, HostDevice, Report, Timing};
+pub use card::{Card, Identity, Modem, Reader, RealCard, StoredCard};
+pub use device::{HostDevice, Report, Timing};
 pub use error::{Error, Trouble};

@@ -1,7 +1,7 @@
 //! The file that holds the device's record and its software USIM's SQNs.
 //!
-//! Version 1: the line `simroot device state 1`, the IMSI in 8 octets, 32 SQNs of 8, the device's
-//! record, and the SHA-256 of all that.
+//! Version 1: the line `simroot device state 1`, the IMSI in 8 octets, the number of SQNs in one
+//! (32, or 0 for a real card), the SQNs in 8 each, the device's record, and the SHA-256 of all that.
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, Read, Write};
@@ -18,6 +18,8 @@ const MAGIC: &[u8] = b"simroot device state ";
 const VERSION: &[u8] = b"1\n";
 const MAX_LEN: u64 = 64 << 10;
 
+type Sqns = [Sqn; 32];
+
 /// A state file that this process has to itself: two would use the same counters.
 pub(crate) struct StateFile {
     path: PathBuf,
@@ -28,7 +30,7 @@ pub(crate) struct StateFile {
 pub(crate) enum Contents {
     New,
     Damaged,
-    Saved { sqns: Box<[Sqn; 32]>, record: Zeroizing<Vec<u8>> },
+    Saved { sqns: Option<Box<Sqns>>, record: Zeroizing<Vec<u8>> },
 }
 
 impl StateFile {
@@ -79,13 +81,14 @@ impl StateFile {
                 "it belongs to SIM {imsi}; give each SIM its own"
             )));
         }
-        Ok(Contents::Saved { sqns: Box::new(sqns), record: Zeroizing::new(record.to_vec()) })
+        Ok(Contents::Saved { sqns: sqns.map(Box::new), record: Zeroizing::new(record.to_vec()) })
     }
 
     /// Replaces the file durably, and whole or not at all.
-    pub(crate) fn write(&self, sqns: &[Sqn; 32], state: &[u8], reading: &[u8]) -> io::Result<()> {
-        let sqns = sqns.map(|sqn| sqn.value().to_be_bytes());
-        let parts = [MAGIC, VERSION, &self.imsi.to_ef_imsi(), sqns.as_flattened(), state, reading];
+    pub(crate) fn write(&self, sqns: &[Sqn], state: &[u8], reading: &[u8]) -> io::Result<()> {
+        let sqns: Vec<_> = sqns.iter().map(|sqn| sqn.value().to_be_bytes()).collect();
+        let (imsi, count) = (self.imsi.to_ef_imsi(), [sqns.len() as u8]);
+        let parts = [MAGIC, VERSION, &imsi, &count, sqns.as_flattened(), state, reading];
         let draft = beside(&self.path, ".new");
         let mut file = private().write(true).truncate(true).open(&draft)?;
         file.write_all(&Zeroizing::new(parts.concat()))?;
@@ -97,10 +100,14 @@ impl StateFile {
     }
 }
 
-fn parse(fields: &[u8]) -> Option<(Imsi, [Sqn; 32], &[u8])> {
+fn parse(fields: &[u8]) -> Option<(Imsi, Option<Sqns>, &[u8])> {
     let (imsi, mut rest) = fields.split_first_chunk()?;
-    let mut sqns = [Sqn::default(); 32];
-    for sqn in &mut sqns {
+    let mut sqns = match rest.split_off_first()? {
+        0 => None,
+        32 => Some([Sqn::default(); 32]),
+        _ => return None,
+    };
+    for sqn in sqns.iter_mut().flatten() {
         *sqn = Sqn::new(u64::from_be_bytes(rest.split_off(..8)?.try_into().ok()?))?;
     }
     Some((Imsi::from_ef_imsi(*imsi)?, sqns, rest))

@@ -96,6 +96,7 @@ impl Server {
         let router = api::router(Api {
             store,
             hse: hse.clone(),
+            ind: config.auc.ind.0 as u8,
             operator_token,
             stopping: stopping.subscribe(),
         });

@@ -33,7 +33,7 @@ enum Command {
     Serve(serve::Arguments),
     #[command(flatten)]
     Manage(manage::Command),
-    /// Act as a device with a software USIM
+    /// Act as a device, with a SIM in a modem, in a reader or in software
     #[command(subcommand)]
     Device(Box<device::Command>),
     /// Explain a datagram, and decrypt it if given its keys

@@ -10,13 +10,13 @@
 //! }
 //! ```
 
-mod codes;
+pub(crate) mod codes;
 mod error;
 mod files;
 mod pin;
 mod soft_card;
 mod soft_files;
-mod tlv;
+pub(crate) mod tlv;
 mod usim;
 
 pub use error::CardError;

@@ -6,6 +6,7 @@ mod enterprises;
 mod paging;
 mod problem;
 mod sessions;
+mod sim_check;
 mod sims;
 mod uplinks;
 
@@ -30,6 +31,8 @@ const MAX_JSON_LEN: usize = 16 << 10;
 pub(crate) struct Api {
     pub(crate) store: Arc<dyn Store>,
     pub(crate) hse: HseHandle,
+    /// The built-in AuC's IND.
+    pub(crate) ind: u8,
     /// Its SHA-256.
     pub(crate) operator_token: [u8; 32],
     pub(crate) stopping: watch::Receiver<bool>,
@@ -39,6 +42,8 @@ pub(crate) fn router(api: Api) -> Router {
     let import = post(sims::import).layer(DefaultBodyLimit::max(simroot_simfile::MAX_FILE_LEN));
     let sim = Router::new()
         .route("/", get(sims::show).patch(sims::change))
+        .route("/check/challenges", post(sim_check::challenges))
+        .route("/check/answer", post(sim_check::answer))
         .route("/downlinks", get(downlinks::list).post(downlinks::queue))
         .route("/downlinks/{id}", get(downlinks::show))
         .route("/session", get(sessions::show).delete(sessions::end))

@@ -1,20 +1,24 @@
 //! `simroot device`.
 
+mod card;
 mod options;
+mod slot;
+mod soft_modem;
 mod trace;
 
 use anyhow::Result;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use clap::Subcommand;
+use clap::{Arg, Subcommand};
 use serde_json::json;
 use simroot_best::Mode;
 use simroot_best::device::Event;
 use simroot_client::{Error, Report};
 
-use crate::arguments::{Globals, Payload};
+use crate::arguments::{Globals, Payload, one_of};
 use crate::output;
 use options::Options;
+pub(crate) use slot::Slot;
 pub(crate) use trace::Trace;
 
 #[derive(Subcommand)]
@@ -27,11 +31,23 @@ pub(crate) enum Command {
         payload: Payload,
     },
     /// Use the key-only service, and print the key shared with the EAS and its ID
+    #[command(mut_arg("enterprise", needed), mut_arg("mode", key_only))]
     Key(Options),
     /// Agree new keys in the saved session
     Refresh(Options),
     /// End the saved session
     End(Options),
+    /// Serve a software USIM as if it were in a modem or a reader, until interrupted
+    Card(card::Arguments),
+}
+
+fn needed(enterprise: Arg) -> Arg {
+    enterprise.required(true).help("The enterprise whose EAS gets the key")
+}
+
+fn key_only(mode: Arg) -> Arg {
+    let name = Mode::KeyOnly.name();
+    mode.value_parser(one_of(&[Mode::KeyOnly], Mode::name)).default_value(name).hide(true)
 }
 
 pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
@@ -61,14 +77,14 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
                 }
             })?;
         }
-        Command::Key(mut options) => {
-            options.mode = Mode::KeyOnly;
+        Command::Key(options) => {
             let key = options.open()?.agree_key(&mut |report| output::warn(Trace::of(&report)))?;
             let (id, psk) = (hex::encode(key.id), hex::encode(key.psk.expose()));
             globals.print(&json!({ "key_id": id, "psk": psk }), format_args!("{id} {psk}"))?;
         }
         Command::Refresh(options) => options.open()?.refresh_keys(&mut print)?,
         Command::End(options) => options.open()?.terminate(&mut print)?,
+        Command::Card(arguments) => card::run(&arguments, globals)?,
     }
     printed
 }

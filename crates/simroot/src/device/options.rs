@@ -9,11 +9,13 @@ use clap::{Args, ValueEnum};
 use simroot_aka::{HomeNetworkPublicKey, Imsi, Plmn, ProtectionScheme, RoutingIndicator};
 use simroot_best::device::{Concealment, Config, Encryption, EnterpriseId, KeyAgreement};
 use simroot_best::{Backoff, Mode};
-use simroot_client::{Card, HostDevice};
+use simroot_client::{Card, Error, HostDevice, Identity};
 use simroot_crypto::{Cipher, Integrity};
 use simroot_server::EnterpriseKeys;
+use simroot_simfile::SimRecord;
 
-use crate::arguments::{duration, hex_octets, one_of, read_file};
+use super::slot::{Slot, mnc_len, read_sim};
+use crate::arguments::{duration, hex_octets, one_of};
 use crate::output;
 
 #[derive(Args)]
@@ -21,12 +23,14 @@ pub(crate) struct Options {
     /// The HSE's UDP address
     #[arg(long, value_name = "HOST:PORT")]
     hse: String,
-    /// A file with the SIM's keys, as `sim import` takes it
-    #[arg(long, value_name = "FILE")]
-    sim: PathBuf,
-    /// Which SIM of that file
+    /// A file with a software USIM's keys, as `sim import` takes it
+    #[arg(long, value_name = "FILE", group = "card", requires = "imsi")]
+    sim: Option<PathBuf>,
+    /// Which SIM of that file; or the IMSI that a real card must have
     #[arg(long)]
-    imsi: Imsi,
+    imsi: Option<Imsi>,
+    #[command(flatten)]
+    slot: Slot,
     /// Where the session is saved. Never use an older copy of this file
     #[arg(long, value_name = "FILE")]
     state: PathBuf,
@@ -38,7 +42,7 @@ pub(crate) struct Options {
     enterprise: Option<String>,
     /// Where readings end; to-eas and key-only need --enterprise
     #[arg(long, default_value = "to-hse", value_parser = one_of(Mode::ALL, Mode::name), requires_ifs = [("to-eas", "enterprise"), ("key-only", "enterprise")])]
-    pub(super) mode: Mode,
+    mode: Mode,
     /// For --mode to-eas: the file of enterprise keys that the EAS has too
     #[arg(long, value_name = "FILE")]
     enterprise_keys: Option<PathBuf>,
@@ -110,7 +114,8 @@ impl Options {
             .and_then(|addresses| addresses.min_by_key(|one| one.is_ipv6()));
         let hse =
             hse.with_context(|| format!("cannot resolve {:?}; give --hse as HOST:PORT", self.hse))?;
-        let mut device = HostDevice::open(self.config()?, self.card()?, &self.state, hse)?;
+        let (card, identity) = self.card()?;
+        let mut device = HostDevice::open(self.config(identity)?, card, &self.state, hse)?;
         (device.timing.timeout, device.timing.listen) = (self.timeout, self.listen);
         if device.was_damaged() {
             output::warn(format_args!(
@@ -121,19 +126,22 @@ impl Options {
         Ok(device)
     }
 
-    fn card(&self) -> Result<Card> {
-        let sims = simroot_simfile::parse(&read_file(&self.sim, simroot_simfile::MAX_FILE_LEN)?);
-        let sims = sims.with_context(|| format!("cannot read {}", self.sim.display()))?;
-        let sim = sims.into_iter().find(|sim| sim.imsi == self.imsi);
-        let sim = sim.with_context(|| {
-            format!("{} has no SIM {}; check --imsi", self.sim.display(), self.imsi)
-        })?;
-        Ok(Card::Software { credentials: sim.credentials, sqn: sim.sqn })
+    fn card(&self) -> Result<(Card, Identity)> {
+        if let (Some(file), Some(imsi)) = (&self.sim, self.imsi) {
+            let SimRecord { credentials, sqn, .. } = read_sim(file, imsi)?;
+            return Ok((Card::Software { credentials, sqn }, Identity { imsi, mnc_len: None }));
+        }
+        let mut card = self.slot.card()?;
+        let identity = card.real().context("give --sim with --imsi")?.identity()?;
+        match self.imsi {
+            Some(expected) if expected != identity.imsi => {
+                Err(Error::OtherSim { found: identity.imsi, expected }.into())
+            }
+            _ => Ok((card, identity)),
+        }
     }
 
-    fn concealment(&self, scheme: &str) -> Result<Concealment> {
-        // The MNC follows the three digits of the MCC and the dash.
-        let mnc_len = self.home_network.to_string().len() as u8 - 4;
+    fn concealment(&self, scheme: &str, mnc_len: u8) -> Result<Concealment> {
         let form =
             "give --suci as null, a:ID:HEX or b:ID:HEX, as `simroot suci-key list` shows a key";
         let (scheme, id, key) = match scheme
@@ -157,8 +165,8 @@ impl Options {
         Ok(Concealment::with_key(mnc_len, self.routing_indicator, key, entropy))
     }
 
-    fn config(&self) -> Result<Config> {
-        let mut config = Config::new(self.imsi, self.home_network);
+    fn config(&self, sim: Identity) -> Result<Config> {
+        let mut config = Config::new(sim.imsi, self.home_network);
         config.serving_network = self.serving_network.unwrap_or(self.home_network);
         let enterprise =
             EnterpriseId::new(self.enterprise.as_deref().unwrap_or_default().as_bytes());
@@ -178,10 +186,11 @@ impl Options {
         (config.mode, config.receipts, config.push) = (self.mode, self.receipts, self.push);
         (config.ciphers, config.integrity) =
             (self.cipher.clone().leak(), self.integrity.clone().leak());
+        let mnc_len = sim.mnc_len.unwrap_or_else(|| mnc_len(self.home_network));
         config.concealment =
-            self.suci.as_deref().map(|scheme| self.concealment(scheme)).transpose()?;
+            self.suci.as_deref().map(|scheme| self.concealment(scheme, mnc_len)).transpose()?;
         if let Some(path) = &self.enterprise_keys {
-            let key = EnterpriseKeys::load(path)?.for_sim(self.imsi).cloned();
+            let key = EnterpriseKeys::load(path)?.for_sim(sim.imsi).cloned();
             config.enterprise_key =
                 Some(key.with_context(|| {
                     format!("{} has no key for this SIM; add one", path.display())

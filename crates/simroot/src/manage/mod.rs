@@ -4,6 +4,7 @@ mod enterprise;
 mod messages;
 mod session;
 mod sim;
+mod sim_check;
 
 use std::fmt::{self, Display};
 

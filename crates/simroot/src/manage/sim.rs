@@ -37,6 +37,8 @@ pub(crate) enum Command {
     Share(WithEnterprise),
     /// Stop that, and end the session
     Unshare(WithEnterprise),
+    /// Tell whether the card in a modem or a reader has the keys that were imported for it
+    Check(crate::device::Slot),
     /// List SIMs
     List {
         /// Only this enterprise's
@@ -98,6 +100,7 @@ pub(super) fn run(command: Command, api: &ApiClient, globals: &Globals) -> Resul
             let path = format!("/enterprises/{}/sims?replace={replace}", escape(&sim.enterprise));
             counts(&api.json("POST", &path, &json!({ "imsi": sim.imsi.to_string() }))?)
         }
+        Command::Check(slot) => super::sim_check::run(&slot, api, globals),
         Command::Share(sim) => share("PUT", &sim),
         Command::Unshare(sim) => share("DELETE", &sim),
         Command::List { enterprise } => {

@@ -3,6 +3,7 @@
 
 mod api_access;
 mod api_input;
+mod cards;
 mod configuration;
 mod crash;
 mod data_folder;
