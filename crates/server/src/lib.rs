@@ -10,6 +10,7 @@ mod housekeeping;
 mod hse;
 mod names;
 mod server;
+mod serving;
 mod vectors;
 
 pub use config::Config;

@@ -8,6 +8,7 @@ mod problem;
 mod sessions;
 mod sim_check;
 mod sims;
+mod suci_keys;
 mod uplinks;
 
 use std::sync::Arc;
@@ -15,7 +16,7 @@ use std::sync::Arc;
 use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::middleware::Next;
 use axum::response::Response;
-use axum::routing::{get, post, put};
+use axum::routing::{delete, get, post, put};
 use axum::{Json, Router, middleware};
 use serde_json::{Value, json};
 use simroot_store::Store;
@@ -55,6 +56,8 @@ pub(crate) fn router(api: Api) -> Router {
         .route("/v1/enterprises/{name}/sim-imports", import)
         .route("/v1/enterprises/{name}/uplinks", get(uplinks::list))
         .route("/v1/sims", get(sims::list))
+        .route("/v1/suci-keys", get(suci_keys::list).post(suci_keys::add))
+        .route("/v1/suci-keys/{id}", delete(suci_keys::retire))
         .route("/v1/enterprises/{name}/sims", post(sims::add))
         .route("/v1/enterprises/{name}/shares/{imsi}", put(sims::share).delete(sims::share))
         .nest("/v1/sims/{imsi}", sim.clone())
