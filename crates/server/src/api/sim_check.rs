@@ -3,9 +3,10 @@
 //! The caller gets challenges, and a verdict on the card's answer. XRES, CK and IK stay here, and
 //! no session is ever made from these challenges.
 
-use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
+use axum::routing::post;
+use axum::{Extension, Json, Router};
 use serde::{Deserialize, Serialize};
 use simroot_aka::{Auts, Credentials, Imsi, Method, Plmn, Res, Sqn, Vector};
 use simroot_crypto::{Milenage, Secret, Tuak};
@@ -13,6 +14,16 @@ use simroot_store::Subscription;
 
 use super::auth::{Assigned, Operator};
 use super::{Api, Problem, Result};
+
+/// The routes under a SIM's path. Their SQNs have the built-in AuC's `ind`.
+pub(super) fn routes(ind: u8) -> Router<Api> {
+    Router::new()
+        .route("/check/challenges", post(challenges).layer(Extension(Ind(ind))))
+        .route("/check/answer", post(answer))
+}
+
+#[derive(Clone, Copy)]
+struct Ind(u8);
 
 /// Which keys a card has.
 #[derive(Clone, Copy, Serialize)]
@@ -44,7 +55,7 @@ fn vector(credentials: &Credentials, rand: [u8; 16], sqn: Sqn, amf: [u8; 2]) -> 
 }
 
 #[derive(Serialize)]
-pub(super) struct Challenges {
+struct Challenges {
     challenges: Vec<ChallengeView>,
 }
 
@@ -55,15 +66,16 @@ struct ChallengeView {
 }
 
 /// One challenge for each candidate, each with its own RAND and a stored SQN.
-pub(super) async fn challenges(
+async fn challenges(
     State(api): State<Api>,
+    Extension(Ind(ind)): Extension<Ind>,
     _: Operator,
     Assigned { sim, .. }: Assigned,
 ) -> Result<Json<Challenges>> {
     let mut challenges = Vec::new();
     for (_, credentials) in candidates(subscription(&api, sim.imsi, None).await?.credentials) {
-        let Subscription { sqn, amf, .. } = subscription(&api, sim.imsi, Some(api.ind)).await?;
-        let sqn = sqn.next(api.ind).ok_or_else(|| {
+        let Subscription { sqn, amf, .. } = subscription(&api, sim.imsi, Some(ind)).await?;
+        let sqn = sqn.next(ind).ok_or_else(|| {
             Problem::new(StatusCode::CONFLICT, "the SIM has used its last SQN; replace the card")
         })?;
         let mut rand = [0; 16];
@@ -76,7 +88,7 @@ pub(super) async fn challenges(
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Answer {
+struct Answer {
     rand: String,
     res: Option<String>,
     auts: Option<String>,
@@ -99,12 +111,12 @@ impl Answer {
 }
 
 #[derive(Serialize)]
-pub(super) struct Verdict {
+struct Verdict {
     keys: Keys,
 }
 
 /// Changes nothing: an AUTS proves the keys, and the next handshake re-synchronises.
-pub(super) async fn answer(
+async fn answer(
     State(api): State<Api>,
     _: Operator,
     Assigned { sim, .. }: Assigned,
