@@ -43,6 +43,7 @@ impl Reader {
 }
 
 impl RealCard for Reader {
+    #[allow(clippy::redundant_closure, reason = "the function alone fits one lifetime of `Link`")]
     fn identity(&mut self) -> Result<Identity, Error> {
         self.visit(|usim, pin| identify(usim, pin))
     }
