@@ -57,7 +57,7 @@ started+=($!)
 await api eas/endpoints.json
 
 echo "== The device agrees a key, and acme looks it up by the identity that the device will send."
-agreed=$("$simroot" device key --mode key-only --enterprise acme --hse "$(endpoint emsdp)" --sim sims.csv --imsi "$imsi" --state state)
+agreed=$("$simroot" device key --enterprise acme --hse "$(endpoint emsdp)" --sim sims.csv --imsi "$imsi" --state state)
 read -r key_id device_key <<<"$agreed"
 server_key=$("$simroot" eas key "$imsi" "$key_id" --data eas)
 
