@@ -120,7 +120,7 @@ impl Server {
 
         let router = api::router(Api {
             store,
-            role: Role::Hse { hse: hse.clone(), scef },
+            role: Role::Hse { hse: hse.clone(), scef, auc_ind: config.auc.ind.0 as u8 },
             operator_token,
             stopping: stopping.subscribe(),
         });
