@@ -1,31 +1,67 @@
-//! Deletes what is past its retention.
+//! Deletes what is past its retention, and says so if an integration still owes it.
 
+use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use simroot_store::{Retention, Store};
+use simroot_store::{Overdue, Retention, Store, Tidied};
 
 use crate::clock;
 use crate::config::RetentionSection;
 use crate::offload::offload;
 
+const WARN_AGAIN_AFTER: Duration = Duration::from_secs(3600);
+
 pub(crate) async fn run(store: Arc<dyn Store>, settings: RetentionSection) {
-    let period = settings
-        .uplinks
-        .0
+    // Short enough for a warning to come well before the deletion.
+    let period = (settings.uplinks.0 / 4)
         .min(settings.downlinks.0)
         .clamp(Duration::from_secs(1), Duration::from_secs(60));
+    let mut warned = HashMap::new();
     loop {
         let retention = Retention {
             uplinks_before: clock::ago(settings.uplinks.0),
             downlinks_before: clock::ago(settings.downlinks.0),
         };
-        let more =
+        warn_of_backlogs(&store, settings, &mut warned).await;
+        let Tidied { more, undelivered } =
             offload(&store, move |store| store.tidy(retention)).await.unwrap_or_else(|error| {
                 tracing::error!("cannot delete old messages: {error}");
-                false
+                Tidied::default()
             });
+        for (Overdue { integration, enterprise }, count) in undelivered {
+            tracing::error!(
+                enterprise,
+                integration,
+                count,
+                "retention deleted uplinks that were not delivered"
+            );
+        }
         // The short pause lets the HSE's commit in.
         tokio::time::sleep(if more { Duration::from_millis(10) } else { period }).await;
+    }
+}
+
+async fn warn_of_backlogs(
+    store: &Arc<dyn Store>,
+    settings: RetentionSection,
+    warned: &mut HashMap<i64, Instant>,
+) {
+    let before = clock::ago(settings.warning_age());
+    let overdue = match offload(store, move |store| store.overdue(before)).await {
+        Ok(overdue) => overdue,
+        Err(error) => return tracing::error!("cannot look at the backlogs: {error}"),
+    };
+    let mut earlier = std::mem::take(warned);
+    for Overdue { integration, enterprise } in overdue {
+        let recently = earlier.remove(&integration).filter(|at| at.elapsed() < WARN_AGAIN_AFTER);
+        if recently.is_none() {
+            tracing::warn!(
+                enterprise,
+                integration,
+                "undelivered uplinks are past half their retention; repair the endpoint, or raise retention.uplinks"
+            );
+        }
+        warned.insert(integration, recently.unwrap_or_else(Instant::now));
     }
 }

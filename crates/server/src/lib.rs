@@ -6,6 +6,7 @@ mod auc;
 mod clock;
 mod config;
 mod data_dir;
+mod delivery;
 mod eas;
 mod eas_link;
 mod housekeeping;

@@ -12,6 +12,7 @@ use crate::api::{self, Api, Role};
 use crate::auc::Auc;
 use crate::config::Config;
 use crate::data_dir::{DataDir, Endpoints, Kind};
+use crate::delivery::Delivery;
 use crate::eas_link::Couriers;
 use crate::housekeeping;
 use crate::hse::{self, Admission, HseHandle, Links, Sockets};
@@ -106,6 +107,14 @@ impl Server {
             (links.non_ip, endpoints.nidd) = (non_ip, Some(client.notification_url.clone()));
             scef = Some(client);
         }
+        let role = Role::Hse { hse: hse.clone(), scef };
+        let delivery = Delivery::start(
+            store.clone(),
+            role.clone(),
+            &config.integrations,
+            config.retention,
+            runtime.handle(),
+        )?;
         let (alive, hse_ended) = oneshot::channel();
         let mut threads = hse::start(
             config.hse.policy(),
@@ -120,7 +129,8 @@ impl Server {
 
         let router = api::router(Api {
             store,
-            role: Role::Hse { hse: hse.clone(), scef },
+            role,
+            delivery,
             operator_token,
             stopping: stopping.subscribe(),
         });

@@ -5,6 +5,7 @@
 
 mod directory;
 mod error;
+mod integrations;
 mod links;
 mod messages;
 mod sealing;
@@ -17,8 +18,9 @@ pub use directory::{
     Directory, Enterprise, Imported, NewSim, Service, ServiceChange, Sim, Subscription,
 };
 pub use error::{Error, Result};
+pub use integrations::{Backlog, Deleted, Integration, Integrations, Overdue, Progress};
 pub use links::{Links, NonIpRoute, Registration};
-pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
+pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink, Tidied};
 pub use sealing::MasterKey;
 pub use sessions::{Commit, Revocation, Sessions};
 pub use sqlite::Sqlite;
@@ -27,12 +29,13 @@ pub use vector_cache::{MAX_CACHED_VECTORS, Shelf, VectorCache};
 
 /// A whole store.
 pub trait Store:
-    Directory + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync
+    Directory + Sessions + Messages + Integrations + Links + SuciKeys + VectorCache + Send + Sync
 {
 }
 
-impl<T: Directory + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync> Store
-    for T
+impl<
+    T: Directory + Sessions + Messages + Integrations + Links + SuciKeys + VectorCache + Send + Sync,
+> Store for T
 {
 }
 

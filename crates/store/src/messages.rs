@@ -4,7 +4,7 @@ use simroot_aka::Imsi;
 use simroot_best::Timestamp;
 use simroot_best::hse::Binding;
 
-use crate::{Page, Result};
+use crate::{Overdue, Page, Result};
 
 /// A reading in the log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -82,6 +82,15 @@ pub struct Retention {
     pub downlinks_before: Timestamp,
 }
 
+/// What a share of the housekeeping did.
+#[derive(Debug, Default)]
+pub struct Tidied {
+    /// Whether more is left.
+    pub more: bool,
+    /// The integrations that still owed deleted uplinks, and how many.
+    pub undelivered: Vec<(Overdue, i64)>,
+}
+
 /// The log of uplinks, and the queue of downlinks.
 pub trait Messages {
     /// An enterprise's uplinks, by ID.
@@ -107,6 +116,6 @@ pub trait Messages {
     /// The SIMs for which any wait.
     fn sims_with_downlinks(&self, now: Timestamp) -> Result<Vec<Binding>>;
 
-    /// Does a bounded share of the housekeeping, and returns whether more is left.
-    fn tidy(&self, retention: Retention) -> Result<bool>;
+    /// Does a bounded share of the housekeeping.
+    fn tidy(&self, retention: Retention) -> Result<Tidied>;
 }

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use openssl::error::ErrorStack;
 use openssl::pkey::PKey;
 use openssl::ssl::{
     SslContextBuilder, SslMethod, SslMode, SslOptions, SslSessionCacheMode, SslVerifyMode,
@@ -34,27 +35,14 @@ pub struct TlsFiles {
 }
 
 impl TlsFiles {
-    /// What both roles share. It starts from a bare context, which trusts nobody.
+    /// What both roles share.
     pub(crate) fn context(&self) -> Result<SslContextBuilder, SetupError> {
-        let mut context = SslContextBuilder::new(SslMethod::tls())?;
-        context.set_min_proto_version(Some(SslVersion::TLS1_2))?;
-        context.set_cipher_list(TLS_1_2_CIPHERS)?;
-        context.set_verify(SslVerifyMode::PEER | SslVerifyMode::FAIL_IF_NO_PEER_CERT);
-        // Without resumption, every connection proves a certificate that is still in date.
-        context.set_session_cache_mode(SslSessionCacheMode::OFF);
-        context.set_num_tickets(0)?;
-        context.set_options(
-            SslOptions::NO_TICKET | SslOptions::NO_RENEGOTIATION | SslOptions::NO_COMPRESSION,
-        );
-        // `AsyncWrite` may retry from another address, and expects short writes.
-        context.set_mode(SslMode::ACCEPT_MOVING_WRITE_BUFFER | SslMode::ENABLE_PARTIAL_WRITE);
+        let mut context = bare_context()?;
         self.load_identity(&mut context)?;
         for authority in certificates(&self.ca)? {
             context.add_client_ca(&authority)?;
             context.cert_store_mut().add_cert(authority)?;
         }
-        // An issuing CA may be trusted without the root above it.
-        context.verify_param_mut().set_flags(X509VerifyFlags::PARTIAL_CHAIN)?;
         Ok(context)
     }
 
@@ -81,7 +69,26 @@ impl TlsFiles {
     }
 }
 
-fn certificates(path: &Path) -> Result<Vec<X509>, SetupError> {
+/// A context that verifies its peer, and as yet trusts nobody.
+pub(crate) fn bare_context() -> Result<SslContextBuilder, ErrorStack> {
+    let mut context = SslContextBuilder::new(SslMethod::tls())?;
+    context.set_min_proto_version(Some(SslVersion::TLS1_2))?;
+    context.set_cipher_list(TLS_1_2_CIPHERS)?;
+    context.set_verify(SslVerifyMode::PEER | SslVerifyMode::FAIL_IF_NO_PEER_CERT);
+    // Without resumption, every connection proves a certificate that is still in date.
+    context.set_session_cache_mode(SslSessionCacheMode::OFF);
+    context.set_num_tickets(0)?;
+    context.set_options(
+        SslOptions::NO_TICKET | SslOptions::NO_RENEGOTIATION | SslOptions::NO_COMPRESSION,
+    );
+    // `AsyncWrite` may retry from another address, and expects short writes.
+    context.set_mode(SslMode::ACCEPT_MOVING_WRITE_BUFFER | SslMode::ENABLE_PARTIAL_WRITE);
+    // An issuing CA may be trusted without the root above it.
+    context.verify_param_mut().set_flags(X509VerifyFlags::PARTIAL_CHAIN)?;
+    Ok(context)
+}
+
+pub(crate) fn certificates(path: &Path) -> Result<Vec<X509>, SetupError> {
     X509::stack_from_pem(&read(path)?).ok().filter(|found| !found.is_empty()).ok_or_else(|| {
         let remedy = "give a PEM file with a BEGIN CERTIFICATE block";
         file_error(path, "no certificate could be read", remedy)

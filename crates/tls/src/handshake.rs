@@ -83,8 +83,7 @@ impl Connector {
     where
         S: AsyncRead + AsyncWrite + Unpin,
     {
-        // OpenSSL takes an empty name as "any", and a leading dot as "any below".
-        if server.is_empty() || server.starts_with('.') || server.contains('\0') {
+        if !is_exact_name(server) {
             return Err(HandshakeError::WrongName(server.into()));
         }
         self.0.handshake(stream, Some(server)).await
@@ -153,6 +152,11 @@ impl Endpoint {
     fn failed(&self, reason: String) -> HandshakeError {
         HandshakeError::Failed { reason, certificate: self.files.certificate.clone() }
     }
+}
+
+/// OpenSSL takes an empty name as "any", and a leading dot as "any below".
+pub(crate) fn is_exact_name(server: &str) -> bool {
+    !(server.is_empty() || server.starts_with('.') || server.contains('\0'))
 }
 
 /// RFC 7301 3.1: each name after an octet of length.

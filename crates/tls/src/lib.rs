@@ -1,10 +1,12 @@
 //! Mutual TLS, version 1.2 or later, over any tokio stream.
 //!
-//! Only the configured authority is trusted, never the system's. Revocation is not checked.
+//! Only the configured authority is trusted, never the system's, except by a [`OneWayConnector`] that
+//! asks for them. Revocation is not checked.
 
 mod error;
 mod files;
 mod handshake;
+mod one_way;
 mod peer;
 #[cfg(feature = "test-pki")]
 mod test_pki;
@@ -12,6 +14,7 @@ mod test_pki;
 pub use error::{HandshakeError, SetupError};
 pub use files::TlsFiles;
 pub use handshake::{Acceptor, Connector, TlsStream};
+pub use one_way::{OneWayConnector, OneWayError};
 pub use peer::{PeerNames, negotiated_protocol};
 #[cfg(feature = "test-pki")]
 pub use test_pki::TestPki;

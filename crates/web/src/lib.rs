@@ -1,7 +1,9 @@
 //! HTTP/1.1 and HTTP/2, plain or over mutual TLS, with every wait and size bounded.
 
 mod client;
+mod poster;
 mod server;
 
 pub use client::{Client, ClientError, Destination, Reply};
+pub use poster::Poster;
 pub use server::{Remote, serve};

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use simroot_aka::Imsi;
 use simroot_best::hse::Binding;
 use simroot_crypto::{constant_time_eq, sha256};
-use simroot_store::{Enterprise, Sim};
+use simroot_store::{Enterprise, Sim, Store};
 use zeroize::Zeroizing;
 
 use super::{Api, Problem, Result};
@@ -31,6 +31,21 @@ pub(super) enum Caller {
     Enterprise(Enterprise),
 }
 
+/// The SHA-256 of a request's token, with which a long answer asks whether it still holds.
+#[derive(Clone, Copy)]
+pub(super) struct TokenHash([u8; 32]);
+
+impl TokenHash {
+    pub(super) async fn caller(self, api: &Api) -> Result<Option<Caller>> {
+        if constant_time_eq(&self.0, &api.operator_token) {
+            return Ok(Some(Caller::Operator));
+        }
+        // The look-up's timing can tell of the hash, which tells nothing of a token.
+        let enterprise = api.stored(move |store| store.enterprise_with_token(&self.0)).await?;
+        Ok(enterprise.map(Caller::Enterprise))
+    }
+}
+
 /// Guards every route that it is layered on, so that none can forget to.
 pub(super) async fn authenticate(
     State(api): State<Api>,
@@ -48,17 +63,9 @@ pub(super) async fn authenticate(
     if !scheme.eq_ignore_ascii_case("bearer") {
         return Err(refusal());
     }
-    // The look-up's timing can tell of the hash, which tells nothing of a token.
-    let hash = sha256(&[token.trim().as_bytes()]);
-    let caller = if constant_time_eq(&hash, &api.operator_token) {
-        Caller::Operator
-    } else {
-        Caller::Enterprise(
-            api.stored(move |store| store.enterprise_with_token(&hash))
-                .await?
-                .ok_or_else(refusal)?,
-        )
-    };
+    let token = TokenHash(sha256(&[token.trim().as_bytes()]));
+    let caller = token.caller(&api).await?.ok_or_else(refusal)?;
+    request.extensions_mut().insert(token);
     request.extensions_mut().insert(caller);
     Ok(next.run(request).await)
 }
@@ -172,14 +179,22 @@ impl FromRequestParts<Api> for Assigned {
         let assigned = api.stored(move |store| {
             let Some(sim) = store.sim(imsi)? else { return Ok(None) };
             let enterprise = wanted.unwrap_or_else(|| sim.enterprise.clone());
-            let is_assigned = enterprise.id == sim.enterprise.id
-                || store.shares(imsi)?.iter().any(|one| one.id == enterprise.id);
-            Ok(is_assigned.then_some(Self { sim, enterprise }))
+            Ok(is_assigned(store, &sim, enterprise.id)?.then_some(Self { sim, enterprise }))
         });
         assigned.await?.ok_or_else(|| no_such_sim(imsi))
     }
 }
 
-pub(super) fn no_such_sim(imsi: Imsi) -> Problem {
+/// Whether the enterprise owns or shares the SIM.
+pub(crate) fn is_assigned(
+    store: &dyn Store,
+    sim: &Sim,
+    enterprise: i64,
+) -> simroot_store::Result<bool> {
+    Ok(enterprise == sim.enterprise.id
+        || store.shares(sim.imsi)?.iter().any(|one| one.id == enterprise))
+}
+
+pub(crate) fn no_such_sim(imsi: Imsi) -> Problem {
     Problem::not_found(format!("there is no SIM {imsi}; `simroot sim list` shows them"))
 }

@@ -1,5 +1,6 @@
 //! Queueing downlinks, and following them.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
@@ -9,19 +10,21 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 use simroot_best::MAX_PAYLOAD;
-use simroot_store::{Downlink, Page};
+use simroot_best::hse::Binding;
+use simroot_store::{Downlink, Page, Store};
 
 use super::auth::Assigned;
 use super::paging::{Listing, Paging, listing, page};
 use super::{Api, Problem, Result, Role};
 use crate::clock::{self, rfc3339};
+use crate::offload::offload;
 
 const MAX_QUEUED: u32 = 64;
 const DEFAULT_EXPIRY_SECONDS: u64 = 86_400;
 const MAX_EXPIRY_SECONDS: u64 = 365 * 86_400;
 
 #[derive(Serialize)]
-pub(super) struct DownlinkView {
+pub(crate) struct DownlinkView {
     id: i64,
     imsi: String,
     payload: String,
@@ -47,10 +50,10 @@ impl From<Downlink> for DownlinkView {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct NewDownlink {
-    payload: String,
+pub(crate) struct NewDownlink {
+    pub(crate) payload: String,
     /// In seconds.
-    expires_in: Option<u64>,
+    pub(crate) expires_in: Option<u64>,
 }
 
 pub(super) async fn queue(
@@ -58,6 +61,15 @@ pub(super) async fn queue(
     sim: Assigned,
     Json(new): Json<NewDownlink>,
 ) -> Result<(StatusCode, Json<DownlinkView>)> {
+    Ok((StatusCode::CREATED, Json(enqueue(&api.store, &api.role, sim.binding(), new).await?)))
+}
+
+pub(crate) async fn enqueue(
+    store: &Arc<dyn Store>,
+    role: &Role,
+    binding: Binding,
+    new: NewDownlink,
+) -> Result<DownlinkView> {
     let payload = STANDARD
         .decode(new.payload)
         .map_err(|_| Problem::invalid("give the payload in base64, with its padding"))?;
@@ -70,17 +82,18 @@ pub(super) async fn queue(
     let seconds @ 1..=MAX_EXPIRY_SECONDS = new.expires_in.unwrap_or(DEFAULT_EXPIRY_SECONDS) else {
         return Err(Problem::invalid("give an expiry from 1 second to 365 days"));
     };
-    let (binding, now) = (sim.binding(), clock::now());
+    let now = clock::now();
     let expires_at = now.after(Duration::from_secs(seconds));
-    let downlink = api
-        .stored(move |store| store.queue_downlink(binding, &payload, now, expires_at, MAX_QUEUED))
-        .await?;
-    match api.role {
+    let downlink = offload(store, move |store| {
+        store.queue_downlink(binding, &payload, now, expires_at, MAX_QUEUED)
+    })
+    .await?;
+    match role {
         Role::Hse { hse, .. } => hse.downlink_queued(binding).await,
         // If it cannot be pushed, it goes with the next reading.
-        Role::Eas(node) => _ = tokio::spawn(node.push(binding.imsi)),
+        Role::Eas(node) => _ = tokio::spawn(node.clone().push(binding.imsi)),
     }
-    Ok((StatusCode::CREATED, Json(downlink.into())))
+    Ok(downlink.into())
 }
 
 pub(super) async fn list(
@@ -96,7 +109,7 @@ pub(super) async fn list(
 
 #[derive(Deserialize)]
 pub(super) struct Numbered {
-    id: i64,
+    pub(super) id: i64,
 }
 
 pub(super) async fn show(

@@ -3,6 +3,8 @@
 mod auth;
 mod downlinks;
 mod enterprises;
+mod events;
+mod integrations;
 mod keys;
 mod nidd;
 mod paging;
@@ -25,12 +27,15 @@ use simroot_store::Store;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 
+use crate::delivery::Delivery;
 use crate::eas::Node;
 use crate::hse::{HseHandle, Stalled};
 use crate::nidd::Scef;
 use crate::offload::offload;
-pub(crate) use auth::new_token;
+pub(crate) use auth::{is_assigned, new_token, no_such_sim};
+pub(crate) use downlinks::{NewDownlink, enqueue as enqueue_downlink};
 use problem::{Problem, Result};
+pub(crate) use uplinks::UplinkView;
 
 const MAX_JSON_LEN: usize = 16 << 10;
 
@@ -38,6 +43,7 @@ const MAX_JSON_LEN: usize = 16 << 10;
 pub(crate) struct Api {
     pub(crate) store: Arc<dyn Store>,
     pub(crate) role: Role,
+    pub(crate) delivery: Arc<Delivery>,
     /// Its SHA-256.
     pub(crate) operator_token: [u8; 32],
     pub(crate) stopping: watch::Receiver<bool>,
@@ -48,6 +54,16 @@ pub(crate) struct Api {
 pub(crate) enum Role {
     Hse { hse: HseHandle, scef: Option<Arc<Scef>> },
     Eas(Arc<Node>),
+}
+
+impl Role {
+    /// Changes whenever uplinks have been stored.
+    pub(crate) fn watch_uplinks(&self) -> watch::Receiver<()> {
+        match self {
+            Self::Hse { hse, .. } => hse.watch_uplinks(),
+            Self::Eas(node) => node.uplinks.subscribe(),
+        }
+    }
 }
 
 /// The listener, and its base URL.
@@ -95,6 +111,16 @@ pub(crate) fn router(api: Api) -> Router {
         .route("/v1/enterprises", get(enterprises::list))
         .route("/v1/enterprises/{name}", get(enterprises::show))
         .route("/v1/enterprises/{name}/uplinks", get(uplinks::list))
+        .route("/v1/enterprises/{name}/uplinks/events", get(events::stream))
+        .route("/v1/enterprises/{name}/uplinks/backlog", get(integrations::backlog))
+        .route(
+            "/v1/enterprises/{name}/integrations",
+            get(integrations::list).post(integrations::add),
+        )
+        .route(
+            "/v1/enterprises/{name}/integrations/{id}",
+            get(integrations::show).delete(integrations::remove),
+        )
         .route("/v1/sims", get(sims::list))
         .nest("/v1/sims/{imsi}", sim.clone())
         .nest("/v1/enterprises/{name}/sims/{imsi}", sim)

@@ -17,14 +17,14 @@ const MAX_DETAIL_LEN: usize = 64 << 10;
 
 pub(super) type Result<T> = std::result::Result<T, Problem>;
 
-pub(crate) struct Problem(StatusCode, String);
+pub(crate) struct Problem(pub(crate) StatusCode, pub(crate) String);
 
 impl Problem {
     pub(crate) fn new(status: StatusCode, detail: impl Display) -> Self {
         Self(status, detail.to_string())
     }
 
-    pub(super) fn invalid(detail: impl Display) -> Self {
+    pub(crate) fn invalid(detail: impl Display) -> Self {
         Self::new(StatusCode::UNPROCESSABLE_ENTITY, detail)
     }
 
@@ -33,7 +33,7 @@ impl Problem {
     }
 
     /// The cause goes to the log alone.
-    pub(super) fn internal(cause: impl Display) -> Self {
+    pub(crate) fn internal(cause: impl Display) -> Self {
         tracing::error!("a request failed: {cause}");
         Self::new(
             StatusCode::SERVICE_UNAVAILABLE,

@@ -7,12 +7,12 @@ use axum::extract::{Query, State};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
-use simroot_store::{Enterprise, StoredUplink};
+use simroot_store::{Enterprise, Page, StoredUplink};
 use tokio::time::{Instant, sleep_until};
 
 use super::auth::Own;
 use super::paging::{Listing, listing, page};
-use super::{Api, Problem, Result, Role};
+use super::{Api, Problem, Result};
 use crate::clock::rfc3339;
 
 const MAX_WAIT_SECONDS: u64 = 60;
@@ -21,7 +21,7 @@ const MAX_WAIT_SECONDS: u64 = 60;
 const LOOK_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(Serialize)]
-pub(super) struct UplinkView {
+pub(crate) struct UplinkView {
     id: i64,
     imsi: String,
     payload: String,
@@ -53,26 +53,85 @@ pub(super) struct Cursor {
     wait: u64,
 }
 
+#[derive(Serialize)]
+pub(super) struct UplinkPage {
+    #[serde(flatten)]
+    listing: Listing<UplinkView, i64>,
+    #[serde(flatten)]
+    notices: Notices,
+}
+
+/// What a reader must know of retention.
+#[derive(Serialize)]
+pub(super) struct Notices {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) missed: Option<Missed>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) expiring: Option<Expiring>,
+}
+
+/// Uplinks between the reader's cursor and `through` are deleted.
+#[derive(Serialize)]
+pub(super) struct Missed {
+    after: i64,
+    pub(super) through: i64,
+}
+
+/// The reader is so far behind that the page's first uplink is past half its retention.
+#[derive(Serialize)]
+pub(super) struct Expiring {
+    expires_at: String,
+}
+
+/// A reader without a cursor asks for whatever is retained, and so has missed nothing.
+pub(super) async fn read(
+    api: &Api,
+    enterprise: &Enterprise,
+    page: Page<i64>,
+) -> Result<(Vec<StoredUplink>, Notices)> {
+    let id = enterprise.id;
+    let read = api.stored(move |store| {
+        loop {
+            let (deleted, uplinks) = (store.deleted_uplinks(id)?, store.uplinks(id, page)?);
+            // A deletion in between would leave a gap that nothing tells of.
+            if store.deleted_uplinks(id)? == deleted {
+                return Ok((deleted.through, uplinks));
+            }
+        }
+    });
+    let (through, uplinks) = read.await?;
+    let missed = page.after.filter(|&after| after.max(0) < through).map(|after| {
+        // From 0 is how a new reader begins, which is not worth the operator's attention.
+        if after > 0 {
+            api.delivery.report_miss(enterprise, after, through);
+        }
+        Missed { after, through }
+    });
+    let oldest = uplinks.first().map(|uplink| uplink.received_at);
+    let expiring = oldest
+        .filter(|&at| api.delivery.is_expiring(at))
+        .map(|at| Expiring { expires_at: rfc3339(api.delivery.expiry(at)) });
+    Ok((uplinks, Notices { missed, expiring }))
+}
+
 pub(super) async fn list(
     State(api): State<Api>,
     Own(enterprise): Own<Enterprise>,
     Query(cursor): Query<Cursor>,
-) -> Result<Json<Listing<UplinkView, i64>>> {
+) -> Result<Json<UplinkPage>> {
     if cursor.wait > MAX_WAIT_SECONDS {
         return Err(Problem::invalid(format!("give a wait of at most {MAX_WAIT_SECONDS} seconds")));
     }
     let page = page(cursor.after, cursor.limit)?;
     let deadline = Instant::now() + Duration::from_secs(cursor.wait);
     let mut stopping = api.stopping.clone();
-    let mut stored = match &api.role {
-        Role::Hse { hse, .. } => hse.watch_uplinks(),
-        Role::Eas(node) => node.uplinks.subscribe(),
-    };
+    let mut stored = api.role.watch_uplinks();
     loop {
         let looked = Instant::now();
-        let uplinks = api.stored(move |store| store.uplinks(enterprise.id, page)).await?;
+        let (uplinks, notices) = read(&api, &enterprise, page).await?;
         if !uplinks.is_empty() || looked >= deadline || *stopping.borrow() {
-            return Ok(listing(uplinks, page.limit, |uplink| uplink.id));
+            let Json(listing) = listing(uplinks, page.limit, |uplink| uplink.id);
+            return Ok(Json(UplinkPage { listing, notices }));
         }
         tokio::select! {
             _ = stored.changed() => sleep_until(looked + LOOK_INTERVAL).await,

@@ -1,6 +1,7 @@
 //! The configuration file. Every key is optional, and an unknown one is an error.
 
 mod hse;
+mod integrations;
 mod links;
 mod serving;
 mod values;
@@ -19,6 +20,7 @@ use simroot_aka::{Method, Plmn};
 use simroot_tls::TlsFiles;
 
 use hse::HseSection;
+pub(crate) use integrations::{IntegrationsSection, Network};
 pub(crate) use links::{EasPeer, EasSection, NiddSection, loopback};
 use serving::{DiameterSection, S6aSection, SbiSection};
 pub(crate) use values::Text;
@@ -36,6 +38,7 @@ pub(crate) struct Config {
     pub(crate) hse: HseSection,
     pub(crate) auc: AucSection,
     pub(crate) retention: RetentionSection,
+    pub(crate) integrations: IntegrationsSection,
     pub(crate) vectors: Vec<SourceSection>,
     pub(crate) diameter: DiameterSection,
     pub(crate) s6a: S6aSection,
@@ -92,6 +95,13 @@ impl Default for AucSection {
 pub(crate) struct RetentionSection {
     pub(crate) uplinks: Span,
     pub(crate) downlinks: Span,
+}
+
+impl RetentionSection {
+    /// An uplink that is still unread at this age draws a warning.
+    pub(crate) fn warning_age(self) -> Duration {
+        self.uplinks.0 / 2
+    }
 }
 
 impl Default for RetentionSection {

@@ -21,6 +21,7 @@ use tokio::task::JoinHandle;
 
 use crate::api::{self, Api, Role, new_token};
 use crate::data_dir::{DataDir, Kind};
+use crate::delivery::Delivery;
 use crate::housekeeping;
 use crate::process::{GRACE, Options, listen, open_store, stop_on_signals};
 pub use keys::EnterpriseKeys;
@@ -89,9 +90,19 @@ impl Eas {
             pushing: tokio::sync::Mutex::new(()),
             uplinks: watch::Sender::new(()),
         });
+        let (role, Settings { integrations, retention, .. }) =
+            (Role::Eas(node.clone()), &node.settings);
+        let delivery = Delivery::start(
+            store.clone(),
+            role.clone(),
+            integrations,
+            *retention,
+            runtime.handle(),
+        )?;
         let api = api::router(Api {
             store,
-            role: Role::Eas(node.clone()),
+            role,
+            delivery,
             operator_token,
             stopping: stopping.subscribe(),
         });

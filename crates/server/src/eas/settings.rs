@@ -7,7 +7,7 @@ use anyhow::Result;
 use serde::Deserialize;
 use simroot_tls::TlsFiles;
 
-use crate::config::{self, RetentionSection, anchor_files, loopback};
+use crate::config::{self, IntegrationsSection, RetentionSection, anchor_files, loopback};
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -33,6 +33,8 @@ pub(super) struct Settings {
     pub(super) replay_window: bool,
     #[serde(default)]
     pub(super) retention: RetentionSection,
+    #[serde(default)]
+    pub(super) integrations: IntegrationsSection,
 }
 
 impl Settings {

@@ -3,6 +3,7 @@
 mod five_g;
 mod stage;
 mod to_hse;
+mod webhook;
 mod with_eas;
 
 use anyhow::Result;
@@ -14,6 +15,7 @@ pub(crate) fn run() -> Result<()> {
     let mut stage = Stage::new()?;
     to_hse::run(&mut stage)?;
     five_g::run(&mut stage)?;
+    webhook::run(&mut stage)?;
     with_eas::run(&mut stage)?;
     line("\nEverything arrived, once and in order.")
 }

@@ -26,6 +26,7 @@ const SIMS: usize = 8;
 const SERVER_CONFIG: &str = "
 eas.tls = { certificate = '../pki/hse.example.pem', key = '../pki/hse.example.key', ca = '../pki/ca.pem' }
 eas.peers = [{ enterprise = 'acme', name = 'eas.example' }]
+integrations.allow_networks = ['127.0.0.1/32']
 ";
 
 pub(super) struct Stage {

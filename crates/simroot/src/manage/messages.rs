@@ -42,6 +42,15 @@ pub(super) fn uplinks(arguments: &Uplinks, api: &ApiClient, globals: &Globals) -
     loop {
         let page =
             api.get(&format!("/enterprises/{name}/uplinks?limit=1000&after={after}&wait={wait}"))?;
+        if let Some(through) = page["missed"]["through"].as_i64() {
+            // From 0, whatever is retained was asked for.
+            if after > 0 {
+                output::warn(format_args!(
+                    "readings after {after}, up to {through}, were deleted before they were read; read sooner, or raise retention.uplinks"
+                ));
+            }
+            after = through;
+        }
         for uplink in items(&page) {
             let [id, time, imsi] = ["id", "received_at", "imsi"].map(|name| field(uplink, name));
             globals.print(uplink, format_args!("{id:>6}  {time}  {imsi}  {}", payload(uplink)))?;

@@ -1,6 +1,7 @@
 //! The commands that are clients of the API.
 
 mod enterprise;
+mod integration;
 mod messages;
 mod nidd;
 mod session;
@@ -34,6 +35,9 @@ pub(crate) enum Command {
     /// Manage non-IP delivery at the SCEF
     #[command(subcommand)]
     Nidd(nidd::Command),
+    /// Manage the webhooks, MQTT brokers and UDP ports that readings go to
+    #[command(subcommand)]
+    Integration(integration::Command),
     /// Print an enterprise's readings, oldest first
     Uplinks(messages::Uplinks),
     /// Queue data for a device
@@ -50,6 +54,7 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
         Command::Session(command) => session::run(command, api, globals),
         Command::SuciKey(command) => suci_key::run(command, api, globals),
         Command::Nidd(command) => nidd::run(command, api, globals),
+        Command::Integration(command) => integration::run(command, api, globals),
         Command::Uplinks(arguments) => messages::uplinks(&arguments, api, globals),
         Command::Downlink(arguments) => messages::downlink(arguments, api, globals),
         Command::Downlinks(sim) => messages::downlinks(&sim, api, globals),

@@ -1,5 +1,6 @@
 //! Who may reach what.
 
+use crate::integrations::{ALLOW_LOOPBACK, Receiver};
 use crate::support::*;
 
 /// Every route that names `acme` or its SIM 1: method, path, body, and whether acme may use it.
@@ -10,6 +11,12 @@ const ROUTES: &[(&str, &str, &str, bool)] = &[
     ("PUT", "/v1/enterprises/acme/token", "", false),
     ("POST", "/v1/enterprises/acme/sim-imports", "", false),
     ("GET", "/v1/enterprises/acme/uplinks", "", true),
+    ("GET", "/v1/enterprises/acme/uplinks/events?follow=false", "", true),
+    ("GET", "/v1/enterprises/acme/uplinks/backlog", "", true),
+    ("POST", "/v1/enterprises/acme/integrations", r#"{"url":"RECEIVER"}"#, true),
+    ("GET", "/v1/enterprises/acme/integrations", "", true),
+    ("GET", "/v1/enterprises/acme/integrations/1", "", true),
+    ("DELETE", "/v1/enterprises/acme/integrations/1", "", true),
     ("POST", "/v1/enterprises/acme/sims", r#"{"imsi":"001010000000005"}"#, false),
     ("PUT", "/v1/enterprises/acme/shares/001010000000009", "", false),
     ("GET", "/v1/enterprises/acme/sims/001010000000001/session", "", true),
@@ -29,11 +36,14 @@ const ROUTES: &[(&str, &str, &str, bool)] = &[
 #[test]
 fn every_route_needs_a_token_and_an_enterprise_reaches_only_its_own() {
     let mut site = Installation::empty();
+    site.configure(ALLOW_LOOPBACK);
     site.start();
+    let receiver = Receiver::new();
     let (own, other) = (site.add_enterprise("acme", [1]), site.add_enterprise("other", [9]));
     site.send(1, "secret");
     for &(method, path, body, allowed) in ROUTES {
-        let status = |token| site.http(token, method, path, body).0;
+        let body = body.replace("RECEIVER", &receiver.url());
+        let status = |token| site.http(token, method, path, &body).0;
         assert_eq!((status(""), status("simroot_wrong")), (401, 401), "{method} {path}");
         assert!(matches!(status(&other), 403 | 404), "{method} {path}");
         assert!(

@@ -11,6 +11,7 @@ mod decode;
 mod device;
 mod downlinks;
 mod eas;
+mod integrations;
 mod management;
 mod manual;
 mod nidd;

@@ -4,8 +4,10 @@ use rusqlite::{OptionalExtension, Row, params};
 use simroot_best::Timestamp;
 use simroot_best::hse::Binding;
 
-use super::{Sqlite, execute, imsi_at, millis, parsed_at, sessions, timestamp};
-use crate::{Downlink, DownlinkStatus, Error, Messages, Page, Result, Retention, StoredUplink};
+use super::{Sqlite, execute, imsi_at, integrations, millis, parsed_at, sessions, timestamp};
+use crate::{
+    Downlink, DownlinkStatus, Error, Messages, Page, Result, Retention, StoredUplink, Tidied,
+};
 
 /// How many rows one call to `tidy` handles, and so how long it holds up the HSE.
 const TIDY_ROWS: usize = 10_000;
@@ -110,16 +112,18 @@ impl Messages for Sqlite {
         )
     }
 
-    fn tidy(&self, retention: Retention) -> Result<bool> {
+    fn tidy(&self, retention: Retention) -> Result<Tidied> {
         self.write(|transaction| {
             let folded = sessions::fold(transaction, TIDY_ROWS)?;
             // An uplink that is not yet folded is the only record of its session's counters.
-            let sql = "DELETE FROM uplinks WHERE id IN (SELECT id FROM uplinks ORDER BY id LIMIT ?)
+            let old = "id IN (SELECT id FROM uplinks ORDER BY id LIMIT ?)
                 AND received_at < ? AND id <= (SELECT folded_uplink FROM installation)";
-            let uplinks = execute(transaction, sql, [TIDY_ROWS as i64, millis(retention.uplinks_before)])?;
+            let values = [TIDY_ROWS as i64, millis(retention.uplinks_before)];
+            let undelivered = integrations::note_deletion(transaction, old, values)?;
+            let uplinks = execute(transaction, &format!("DELETE FROM uplinks WHERE {old}"), values)?;
             let sql = "DELETE FROM downlinks WHERE id IN (SELECT id FROM downlinks WHERE expires_at < ? LIMIT ?)";
             let downlinks = execute(transaction, sql, [millis(retention.downlinks_before), TIDY_ROWS as i64])?;
-            Ok([folded, uplinks, downlinks].contains(&TIDY_ROWS))
+            Ok(Tidied { more: [folded, uplinks, downlinks].contains(&TIDY_ROWS), undelivered })
         })
     }
 }

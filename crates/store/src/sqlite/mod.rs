@@ -1,6 +1,7 @@
 //! The store as one SQLite file.
 
 mod directory;
+mod integrations;
 mod links;
 mod messages;
 mod sessions;
@@ -26,6 +27,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/001_initial.sql"),
     include_str!("migrations/002_core_network.sql"),
     include_str!("migrations/003_links.sql"),
+    include_str!("migrations/005_integrations.sql"),
 ];
 
 /// "SIMR", in the file's header.
@@ -35,6 +37,8 @@ const APPLICATION_ID: i32 = 0x5349_4d52;
 pub struct Sqlite {
     // Closed first, so that the writer can fold the write-ahead log into the file.
     reader: Mutex<Connection>,
+    /// For reads that take long, and that no device may wait behind.
+    slow_reader: Mutex<Connection>,
     writer: Mutex<Connection>,
     sealer: Sealer,
 }
@@ -49,7 +53,8 @@ impl Sqlite {
         let mut writer = connect(path)?;
         let sealer = migrate(&mut writer, master)?;
         writer.pragma_update(None, "journal_mode", "WAL")?;
-        Ok(Self { reader: Mutex::new(connect(path)?), writer: Mutex::new(writer), sealer })
+        let (reader, slow_reader) = (Mutex::new(connect(path)?), Mutex::new(connect(path)?));
+        Ok(Self { reader, slow_reader, writer: Mutex::new(writer), sealer })
     }
 
     fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {

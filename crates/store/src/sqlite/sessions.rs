@@ -9,7 +9,7 @@ use super::{Sqlite, execute, imsi_at, lock, millis};
 use crate::{Commit, DownlinkStatus, Error, Result, Revocation, Sessions};
 
 /// The last uplink's ID, or 0.
-const LAST_UPLINK: &str = "(SELECT coalesce(max(id), 0) FROM uplinks)";
+pub(super) const LAST_UPLINK: &str = "(SELECT coalesce(max(id), 0) FROM uplinks)";
 
 /// 2^20 SEQs: two years at the default rate of vectors, and well within a USIM's 2^28.
 const SQN_JUMP: i64 = 1 << 25;

@@ -1,5 +1,6 @@
 //! An enterprise's own server, beside the operator's.
 
+mod delivery;
 mod interface;
 mod key_only;
 mod readings;
