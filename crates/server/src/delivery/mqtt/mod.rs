@@ -6,7 +6,7 @@
 mod downlinks;
 mod packets;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::convert::Infallible;
 use std::time::Duration;
 
@@ -49,8 +49,10 @@ struct Session<'a> {
     prefix: &'a str,
     link: Link,
     waiting: VecDeque<Outgoing>,
-    /// By packet ID: the uplink, and when its answer is due.
-    in_flight: HashMap<u16, (Option<i64>, Instant)>,
+    /// By packet ID, with when its answer is due.
+    in_flight: HashMap<u16, (Outgoing, Instant)>,
+    /// One message at a time for each: were it refused, a later one could otherwise overtake it.
+    busy_topics: HashSet<String>,
     most_in_flight: u16,
     last_id: u16,
     /// Uplinks that wait or are in flight.
@@ -113,6 +115,7 @@ impl<'a> Session<'a> {
             link,
             waiting: VecDeque::new(),
             in_flight: HashMap::new(),
+            busy_topics: HashSet::new(),
             most_in_flight: receive_maximum.min(MAX_IN_FLIGHT),
             last_id: 0,
             owed: 0,
@@ -124,7 +127,9 @@ impl<'a> Session<'a> {
 
     async fn send_waiting(&mut self) -> Result<()> {
         while self.in_flight.len() < self.most_in_flight.into()
-            && let Some(Outgoing { topic, payload, uplink }) = self.waiting.pop_front()
+            && let Some(index) =
+                self.waiting.iter().position(|one| !self.busy_topics.contains(&one.topic))
+            && let Some(message) = self.waiting.remove(index)
         {
             loop {
                 self.last_id = self.last_id % (SUBSCRIPTION_ID - 1) + 1;
@@ -132,8 +137,11 @@ impl<'a> Session<'a> {
                     break;
                 }
             }
-            self.link.send(&packets::publish(self.last_id, &topic, payload.as_bytes())).await?;
-            self.in_flight.insert(self.last_id, (uplink, Instant::now() + TIMEOUT));
+            self.link
+                .send(&packets::publish(self.last_id, &message.topic, message.payload.as_bytes()))
+                .await?;
+            self.busy_topics.insert(message.topic.clone());
+            self.in_flight.insert(self.last_id, (message, Instant::now() + TIMEOUT));
         }
         Ok(())
     }
@@ -158,7 +166,9 @@ impl<'a> Session<'a> {
     async fn handle(&mut self, packet: Packet) -> Result<()> {
         match packet {
             Packet::PubAck { id, reason } => {
-                if let Some((Some(uplink), _)) = self.in_flight.remove(&id) {
+                let Some((message, _)) = self.in_flight.remove(&id) else { return Ok(()) };
+                self.busy_topics.remove(&message.topic);
+                if let Some(uplink) = message.uplink {
                     ensure!(reason < FAILURE, refusal("refused an uplink", reason));
                     self.worker.feed.delivered(uplink);
                     self.owed -= 1;

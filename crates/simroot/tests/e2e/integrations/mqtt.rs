@@ -30,7 +30,7 @@ impl Broker {
         files.write("acl", "user acme\ntopic readwrite simroot/acme/#\n");
         succeed(
             Command::new("mosquitto_passwd")
-                .arg("-cb")
+                .args(["-c", "-b"])
                 .arg(files.path("users"))
                 .args(["acme", PASSWORD]),
         );
