@@ -107,7 +107,7 @@ impl Server {
             (links.non_ip, endpoints.nidd) = (non_ip, Some(client.notification_url.clone()));
             scef = Some(client);
         }
-        let role = Role::Hse { hse: hse.clone(), scef };
+        let role = Role::Hse { hse: hse.clone(), scef, auc_ind: config.auc.ind.0 as u8 };
         let delivery = Delivery::start(
             store.clone(),
             role.clone(),

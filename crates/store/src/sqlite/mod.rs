@@ -27,7 +27,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/001_initial.sql"),
     include_str!("migrations/002_core_network.sql"),
     include_str!("migrations/003_links.sql"),
-    include_str!("migrations/005_integrations.sql"),
+    include_str!("migrations/004_integrations.sql"),
 ];
 
 /// "SIMR", in the file's header.
