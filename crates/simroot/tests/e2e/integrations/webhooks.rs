@@ -119,7 +119,9 @@ fn what_retention_takes_from_a_backlog_is_announced_and_counted() {
 
     age_uplinks(&mut site, 4);
     eventually("the log tells", || site.log().find("uplinks that were not delivered"));
-    receiver.always("200 OK");
+    // An attempt from before the deletion may still be on its way.
+    receiver
+        .answer(|event| Some(if text_of(event) == "next" { "200 OK" } else { "503 Away" }.into()));
     site.crash_and_restart();
     site.send(1, "next");
     assert_eq!(await_empty_backlog(&site, &added)["expired"], 2);
