@@ -10,6 +10,7 @@ mod eas;
 mod eas_link;
 mod housekeeping;
 mod hse;
+mod imports;
 mod names;
 mod nidd;
 mod offload;

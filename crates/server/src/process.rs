@@ -48,6 +48,13 @@ pub(crate) fn open_store(data: &DataDir, options: &Options) -> Result<Arc<dyn St
         Sqlite::open(&path, &master_key)
             .with_context(|| format!("cannot open {}", path.display()))?,
     );
+    // Before anyone can see part of it, and before --restored moves its SQNs on.
+    if let Err(error) = store.finish_import(&mut || ()) {
+        if options.restored {
+            return Err(error.into());
+        }
+        tracing::error!("cannot yet finish the import that was cut short: {error}");
+    }
     if options.restored {
         // They may have been given out since the copy was made.
         store.drop_vectors(None)?;

@@ -116,6 +116,7 @@ impl Server {
             alive,
         )?;
         threads.push(auc_thread);
+        runtime.spawn(crate::imports::finish(store.clone(), hse.clone()));
         runtime.spawn(housekeeping::run(store.clone(), config.retention));
 
         let router = api::router(Api {

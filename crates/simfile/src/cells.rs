@@ -3,10 +3,12 @@
 use std::num::NonZeroU8;
 
 use simroot_aka::{Imsi, Sqn};
-use simroot_crypto::{Secret, TuakKey, TuakResLen};
+use simroot_crypto::TuakResLen;
 use zeroize::Zeroizing;
 
-const AS_TEXT: &str = "export the file again with that column formatted as text";
+use crate::text::after;
+
+pub(crate) const AS_TEXT: &str = "export the file again with that column formatted as text";
 
 /// A cell without its padding, or the quoting that keeps a spreadsheet from making it a number.
 pub(crate) fn bare(cell: &str) -> &str {
@@ -15,7 +17,10 @@ pub(crate) fn bare(cell: &str) -> &str {
 }
 
 pub(crate) fn imsi(cell: &str) -> Result<Imsi, String> {
-    let digits = cell.strip_prefix("imsi-").unwrap_or(cell);
+    if cell.is_empty() {
+        return Err("the IMSI is missing; fill it in, or delete the entry".into());
+    }
+    let digits = after(cell, "imsi").map_or(cell, |rest| rest.trim_start_matches('-'));
     match digits.parse() {
         // Shorter ones are legal, but in a file they are a 001 or 00x IMSI that lost its zeros.
         Ok(imsi) if digits.len() >= 14 => Ok(imsi),
@@ -38,18 +43,9 @@ pub(crate) fn iccid(cell: &str) -> Result<String, String> {
     }
 }
 
-pub(crate) fn key<Purpose, const N: usize>(
-    name: &str,
-    cell: &str,
-) -> Result<Secret<Purpose, N>, String> {
-    octets(name, cell).map(|octets| Secret::new(*octets))
-}
-
-pub(crate) fn tuak_key(cell: &str) -> Result<TuakKey, String> {
-    let long = |problem| {
-        key("K", cell).map(TuakKey::Bits256).map_err(|_| format!("{problem}. TUAK also takes 64"))
-    };
-    key("K", cell).map(TuakKey::Bits128).or_else(long)
+/// Whether text that is about to be passed over has what could be most of a key.
+pub(crate) fn holds_key(text: &str) -> bool {
+    text.split(|c: char| !c.is_ascii_hexdigit()).any(|run| run.len() >= 28)
 }
 
 /// In bits, as TS 35.231 counts.
@@ -88,24 +84,44 @@ pub(crate) fn sqn(cell: &str) -> Result<Sqn, String> {
         .ok_or("the SQN is not a number below 2^48; write it in decimal, or in hex after 0x".into())
 }
 
+/// Where the format says which it is.
+pub(crate) fn sqn_in(radix: u32, cell: &str) -> Result<Sqn, String> {
+    let (digits, radix) = without_hex_prefix(cell).map_or((cell, radix), |digits| (digits, 16));
+    u64::from_str_radix(digits, radix).ok().and_then(Sqn::new).ok_or_else(|| {
+        format!("the SQN is not a number below 2^48; this format has it in base {radix}")
+    })
+}
+
 fn without_hex_prefix(cell: &str) -> Option<&str> {
     cell.strip_prefix("0x").or_else(|| cell.strip_prefix("0X"))
 }
 
-fn octets<const N: usize>(name: &str, cell: &str) -> Result<Zeroizing<[u8; N]>, String> {
+fn nibbles(cell: &str) -> impl Iterator<Item = Option<u32>> {
     let is_separator = |c: &char| c.is_whitespace() || matches!(c, ':' | '-');
-    let mut digits = Zeroizing::new(String::with_capacity(cell.len()));
-    digits.extend(without_hex_prefix(cell).unwrap_or(cell).chars().filter(|c| !is_separator(c)));
-    let mut octets = Zeroizing::new([0; N]);
-    if !digits.bytes().all(|c| c.is_ascii_hexdigit()) {
+    let digits = without_hex_prefix(cell).unwrap_or(cell).chars();
+    digits.filter(move |c| !is_separator(c)).map(|c| c.to_digit(16))
+}
+
+/// Hex of any even length.
+pub(crate) fn hex(cell: &str) -> Option<Zeroizing<Vec<u8>>> {
+    let mut octets = Zeroizing::new(Vec::with_capacity(cell.len() / 2));
+    let mut nibbles = nibbles(cell);
+    while let Some(high) = nibbles.next() {
+        octets.push((high? << 4 | nibbles.next()??) as u8);
+    }
+    Some(octets)
+}
+
+pub(crate) fn octets<const N: usize>(name: &str, cell: &str) -> Result<Zeroizing<[u8; N]>, String> {
+    if let Some(octets) = hex(cell).and_then(|octets| octets[..].try_into().ok()) {
+        Ok(Zeroizing::new(octets))
+    } else if nibbles(cell).any(|nibble| nibble.is_none()) {
         Err(format!("{name} is not hex; it must be {} hex digits", 2 * N))
-    } else if hex::decode_to_slice(&*digits, &mut *octets).is_err() {
+    } else {
         Err(format!(
             "{name} has {} hex digits instead of {}; if a spreadsheet cut it, {AS_TEXT}",
-            digits.len(),
+            nibbles(cell).count(),
             2 * N
         ))
-    } else {
-        Ok(octets)
     }
 }

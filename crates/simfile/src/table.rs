@@ -1,110 +1,88 @@
-//! A table with a header row, under any common separator.
+//! Rows of cells: under a header, or in the fixed order of a program that writes none.
 
-use std::num::NonZeroU8;
+use crate::columns::{Column, says_encrypted};
+use crate::row::Row;
+use crate::secrets::Iv;
+use crate::text::{after, folded};
+use crate::{Error, Secrets, SimRecord, cells};
 
-use csv::{ReaderBuilder, StringRecord};
-use simroot_aka::Credentials;
-use simroot_crypto::{Milenage, Tuak, TuakResLen};
+pub(crate) const NO_HEADER: &str =
+    "no header row names an IMSI column; begin the file with `imsi,k,opc` or `imsi,k,op`";
 
-use crate::{Error, SimRecord, cells};
-
-const SEPARATORS: [u8; 4] = *b",;\t|";
-
-/// How many rows of titles may stand above the header.
-const MAX_TITLE_ROWS: usize = 20;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Column {
-    Imsi,
-    Iccid,
-    K,
-    Op,
-    Opc,
-    Top,
-    Topc,
-    ResLen,
-    Iterations,
-    Amf,
-    Sqn,
-}
-
-impl Column {
-    fn named(heading: &str) -> Option<Self> {
-        let name: String = heading.chars().filter(char::is_ascii_alphanumeric).collect();
-        Some(match name.to_ascii_lowercase().as_str() {
-            "imsi" => Self::Imsi,
-            "iccid" => Self::Iccid,
-            "k" | "ki" | "key" => Self::K,
-            "op" => Self::Op,
-            "opc" => Self::Opc,
-            "top" => Self::Top,
-            "topc" => Self::Topc,
-            "resbits" | "reslen" | "reslength" => Self::ResLen,
-            "iterations" | "keccakiterations" => Self::Iterations,
-            "amf" => Self::Amf,
-            "sqn" => Self::Sqn,
-            _ => return None,
-        })
-    }
-}
-
-struct Header(Vec<Option<Column>>);
-
-/// Each SIM with its line.
-pub(crate) fn read(text: &str) -> Result<Vec<(u64, SimRecord)>, Error> {
-    for separator in SEPARATORS {
-        let mut rows = rows(text, separator);
-        let header = rows
-            .by_ref()
-            .take(MAX_TITLE_ROWS + 1)
-            .find_map(|(line, row)| Some((line, Header::of(&row)?)));
-        let Some((line, header)) = header else { continue };
-        header.check().map_err(|message| Error::at(line, message))?;
-        return rows
-            .filter(|(_, row)| Header::of(row).is_none_or(|repeated| repeated.0 != header.0))
-            .map(|(line, row)| {
-                Ok((line, header.sim(&row).map_err(|message| Error::at(line, message))?))
-            })
-            .collect();
-    }
-    Err(Error::in_file(
-        "no header row names an IMSI column; begin the file with `imsi,k,opc` or `imsi,k,op`",
-    ))
-}
-
-/// The rows that are neither blank nor comments, each with its line.
-fn rows(text: &str, separator: u8) -> impl Iterator<Item = (u64, StringRecord)> {
-    let reader = ReaderBuilder::new()
-        .delimiter(separator)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(text.as_bytes());
-    // Text in memory, read flexibly, yields no errors.
-    reader.into_records().flatten().filter_map(|row| {
-        // A row's position is before the empty lines that precede it.
-        let position = row.position()?;
-        let skipped =
-            text.bytes().skip(position.byte() as usize).take_while(|&octet| octet == b'\n').count();
-        let is_blank = row.iter().all(|cell| cells::bare(cell).is_empty());
-        let is_comment = row.get(0)?.trim_start().starts_with('#') && Header::of(&row).is_none();
-        let line = position.line() + skipped as u64;
-        (!is_blank && !is_comment).then_some((line, row))
-    })
+/// What each cell of a row means.
+#[derive(PartialEq, Eq)]
+pub(crate) struct Header {
+    columns: Vec<Option<Column>>,
+    is_encrypted: bool,
+    /// The file has no header, and this order is known from its first row.
+    is_implied: bool,
 }
 
 impl Header {
-    fn of(row: &StringRecord) -> Option<Self> {
-        let header = Self(row.iter().map(Column::named).collect());
-        (header.0.len() > 1 && header.has(Column::Imsi)).then_some(header)
+    pub(crate) fn of(row: &[&str]) -> Option<Self> {
+        // Naming every cell of a million rows would take longer than reading them.
+        if row.len() < 2 || row.iter().any(|cell| cell.len() >= 32 && cells::holds_key(cell)) {
+            return None;
+        }
+        let mut columns: Vec<_> = row.iter().map(|cell| Column::named(cell)).collect();
+        if columns.contains(&Some(Column::OpOrOpc)) {
+            // srsRAN's SQN is hex, whatever it looks like.
+            let sqn = columns.iter_mut().flatten().filter(|column| **column == Column::Sqn);
+            sqn.for_each(|column| *column = Column::HexSqn);
+        }
+        let is_encrypted = row.iter().any(|cell| says_encrypted(cell));
+        // A title or a comment may mention the IMSI too.
+        let named = columns.iter().flatten().count();
+        (named > 1 && columns.contains(&Some(Column::Imsi))).then_some(Self {
+            columns,
+            is_encrypted,
+            is_implied: false,
+        })
+    }
+
+    /// Nothing else is guessed at: K and OPc look alike, and so do OP and OPc.
+    pub(crate) fn implied_by(row: &[&str]) -> Option<Self> {
+        let cell = |index: usize| row.get(index).map_or("", |cell| cells::bare(cell));
+        let is_one_of = |index, words: [&str; 2]| words.contains(&&*folded(cell(index)));
+        let is_number = |index, most| {
+            (1..=most).contains(&cell(index).len())
+                && cell(index).bytes().all(|c| c.is_ascii_digit())
+        };
+        let names = if is_one_of(1, ["mil", "xor"]) && is_one_of(4, ["op", "opc"]) {
+            // srsRAN's user_db.csv
+            ",auth,imsi,k,op_type,op/opc,amf,sqn"
+        } else if after(cell(1), "imsi").is_some() && is_one_of(4, ["active", "inactive"]) {
+            // Magma's NMS
+            ",imsi,k,opc"
+        } else if row.len() >= 8
+            && is_number(2, 3)
+            && is_number(3, 3)
+            && is_number(4, 15)
+            && cell(1).starts_with('8')
+        {
+            // pySim-prog: a name, ICCID, MCC, MNC, IMSI, SMSP, Ki, OPc
+            ",iccid,,,imsi,,k,opc"
+        } else {
+            return None;
+        };
+        let mut header = Self::of(&Vec::from_iter(names.split(',')))?;
+        header.is_implied = true;
+        Some(header)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.columns.len()
     }
 
     fn has(&self, column: Column) -> bool {
-        self.0.contains(&Some(column))
+        self.columns.contains(&Some(column))
     }
 
-    fn check(&self) -> Result<(), String> {
+    pub(crate) fn check(&self, secrets: &Secrets) -> Result<(), String> {
+        let columns = &self.columns;
+        let has_op = columns.iter().flatten().any(|&one| one.is_key() && one != Column::K);
         if let Some(index) =
-            (1..self.0.len()).find(|&i| self.0[i].is_some() && self.0[..i].contains(&self.0[i]))
+            (1..columns.len()).find(|&i| columns[i].is_some() && columns[..i].contains(&columns[i]))
         {
             Err(format!(
                 "column {} means the same as an earlier one; delete one of them",
@@ -112,71 +90,103 @@ impl Header {
             ))
         } else if !self.has(Column::K) {
             Err("the header has no K column; name the subscriber key's column `k` or `ki`".into())
-        } else if ![Column::Op, Column::Opc, Column::Top, Column::Topc]
-            .iter()
-            .any(|&one| self.has(one))
-        {
-            Err("the header has neither OP nor OPc; add a column `op` or `opc` (for TUAK, `top` or `topc`), as the SIM vendor calls it".into())
+        } else if !has_op && secrets.op.is_none() && secrets.top.is_none() {
+            Err("the header has neither OP nor OPc; give the operator's OP with --op, or add a column `op` or `opc` (for TUAK, `top` or `topc`)".into())
+        } else if self.is_encrypted {
+            secrets.require_transport_key("a heading marks its column as encrypted")
         } else {
             Ok(())
         }
     }
 
-    fn sim(&self, row: &StringRecord) -> Result<SimRecord, String> {
-        if row.iter().skip(self.0.len()).any(|cell| !cells::bare(cell).is_empty()) {
+    pub(crate) fn row<'a>(&self, cells: &[&'a str], secrets: &'a Secrets, iv: Iv) -> Row<'a> {
+        let mut row = Row::new(secrets, iv);
+        for (column, cell) in self.columns.iter().zip(cells) {
+            if let Some(column) = *column {
+                row.set(column, cell);
+            }
+        }
+        row
+    }
+}
+
+/// Takes a table's rows in order, titles and all.
+pub(crate) struct Table<'a> {
+    secrets: &'a Secrets,
+    header: Option<Header>,
+}
+
+impl<'a> Table<'a> {
+    pub(crate) fn new(secrets: &'a Secrets) -> Self {
+        Self { secrets, header: None }
+    }
+
+    pub(crate) fn header_len(&self) -> Option<usize> {
+        self.header.as_ref().map(Header::len)
+    }
+
+    /// The row's SIM, if it is one. `numbers` are the indices of the cells that a spreadsheet
+    /// holds as numbers.
+    pub(crate) fn take(
+        &mut self,
+        line: u64,
+        row: &[&str],
+        numbers: &[usize],
+    ) -> Result<Option<SimRecord>, Error> {
+        self.sim(row, numbers).map_err(|message| Error::at(line, message))
+    }
+
+    fn sim(&mut self, row: &[&str], numbers: &[usize]) -> Result<Option<SimRecord>, String> {
+        let is_blank = |cell: &&str| cells::bare(cell).is_empty();
+        if row.iter().all(is_blank) {
+            return Ok(None);
+        }
+        let is_comment = row[0].trim_start().starts_with('#');
+        // A second header comes of joining files. One in a comment counts only as the first.
+        if let Some(header) = Header::of(row)
+            && (!is_comment || self.header.is_none() && header.has(Column::K))
+        {
+            header.check(self.secrets)?;
+            self.header = Some(header);
+            return Ok(None);
+        }
+        if is_comment {
+            return Ok(None);
+        }
+        if self.header.is_none() {
+            self.header = Header::implied_by(row);
+        }
+        let Some(header) = &self.header else {
+            let is_title = !row.iter().any(|cell| cells::holds_key(cell));
+            return if is_title { Ok(None) } else { Err(NO_HEADER.into()) };
+        };
+        let surplus = row.get(header.len()..).unwrap_or_default();
+        if !header.is_implied && !surplus.iter().all(is_blank) {
             return Err(
                 "the row has more cells than the header; quote any cell that holds the separator"
                     .into(),
             );
         }
-        let cell = |column| {
-            let index = self.0.iter().position(|&one| one == Some(column))?;
-            Some(cells::bare(row.get(index)?)).filter(|cell| !cell.is_empty())
-        };
-        let imsi = cells::imsi(cell(Column::Imsi).unwrap_or_default())?;
-        let credentials = match (cell(Column::Op).or(cell(Column::Opc)), cell(Column::Top).or(cell(Column::Topc))) {
-            (Some(_), None) => milenage(cell)?,
-            (None, Some(_)) => tuak(cell)?,
-            (None, None) => return Err("the row has neither OP nor OPc, nor TUAK's TOP or TOPc; fill in one".into()),
-            _ => return Err("the row has keys for both Milenage and TUAK; empty the cells that the card does not use".into()),
-        };
-        Ok(SimRecord {
-            imsi,
-            iccid: cell(Column::Iccid).map(cells::iccid).transpose()?,
-            credentials,
-            amf: cell(Column::Amf).map_or(Ok([0x80, 0]), cells::amf)?,
-            sqn: cell(Column::Sqn).map(cells::sqn).transpose()?.unwrap_or_default(),
-        })
+        if header.is_implied && surplus.iter().any(|cell| cells::holds_key(cell)) {
+            return Err(
+                "the row has a key after its last known column; add a header row that names them"
+                    .into(),
+            );
+        }
+        for &index in numbers {
+            let name = match header.columns.get(index) {
+                Some(Some(Column::Imsi)) => "the IMSI",
+                Some(Some(Column::Iccid)) => "the ICCID",
+                Some(Some(column)) if column.is_key() => "a key",
+                _ => continue,
+            };
+            return Err(format!(
+                "{name} is stored as a number, which loses leading zeros and keeps only 15 digits; {}",
+                cells::AS_TEXT
+            ));
+        }
+        // pySim never says that a column is encrypted.
+        let iv = if header.is_encrypted { Iv::Vendor } else { Iv::PySim };
+        header.row(row, self.secrets, iv).sim().map(Some)
     }
-}
-
-fn milenage<'a>(cell: impl Fn(Column) -> Option<&'a str>) -> Result<Credentials, String> {
-    let k = cells::key("K", cell(Column::K).unwrap_or_default())?;
-    let op = cell(Column::Op).map(|op| cells::key("OP", op)).transpose()?;
-    let given = cell(Column::Opc).map(|opc| cells::key("OPc", opc)).transpose()?;
-    let opc = per_card("OP", op.map(|op| Milenage::opc(&k, &op)), given)?;
-    Ok(Credentials::Milenage { k, opc })
-}
-
-fn tuak<'a>(cell: impl Fn(Column) -> Option<&'a str>) -> Result<Credentials, String> {
-    let k = cells::tuak_key(cell(Column::K).unwrap_or_default())?;
-    let res_len = cell(Column::ResLen).map_or(Ok(TuakResLen::Bits64), cells::res_len)?;
-    let iterations = cell(Column::Iterations).map_or(Ok(NonZeroU8::MIN), cells::iterations)?;
-    let top = cell(Column::Top).map(|top| cells::key("TOP", top)).transpose()?;
-    let given = cell(Column::Topc).map(|topc| cells::key("TOPc", topc)).transpose()?;
-    let topc = per_card("TOP", top.map(|top| Tuak::topc(&k, &top, iterations)), given)?;
-    Ok(Credentials::Tuak { k, topc, res_len, iterations })
-}
-
-/// OPc or TOPc, of which a row has at least one of the two forms.
-fn per_card<Key: PartialEq>(
-    name: &str,
-    derived: Option<Key>,
-    given: Option<Key>,
-) -> Result<Key, String> {
-    let agree =
-        derived.as_ref().zip(given.as_ref()).is_none_or(|(derived, given)| derived == given);
-    derived.or(given).filter(|_| agree).ok_or_else(|| {
-        format!("{name}c is not the one that K and {name} give; delete the wrong one of {name} and {name}c")
-    })
 }

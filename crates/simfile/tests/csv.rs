@@ -3,7 +3,7 @@
 
 use simroot_aka::{Credentials, Sqn};
 use simroot_crypto::{Secret, TuakKey, TuakResLen};
-use simroot_simfile::{MAX_FILE_LEN, SimRecord, parse};
+use simroot_simfile::{SimRecord, parse};
 
 // Test set 1 of TS 35.207.
 const K: &str = "465b5ce8b199b49faa5f0a2ee238a6bc";
@@ -32,6 +32,8 @@ fn every_spelling_gives_the_same_sim() {
         format!("imsi,k,opc\n{IMSI},{K},{OPC}"),
         format!("IMSI;Ki;OP\r\n{IMSI};{K};{OP}\r\n"),
         format!("OPc\tnote\tKey\tImsi\r{OPC}\tx\t{K}\t{IMSI}\r"),
+        format!("IMSI    Ki    OPc\n{IMSI}  {K}  {OPC}"),
+        format!("sep=;\nIMSI;\"Ki\n(hex)\";OPc;note\n{IMSI};{K};{OPC};\"two\n\nlines\""),
         format!("imsi,k,op,opc\n{IMSI},{K},{OP},{OPC}\n{IMSI},{K},,{OPC},,\n"),
         format!(
             "\u{feff}Batch 7\n\n\"imsi\", \"k\", \"opc\"\n,,\n# spare\n=\"{IMSI}\", {spaced}, 0x{OPC}\nimsi,k,opc\n"
@@ -108,9 +110,23 @@ fn a_damaged_file_is_refused_by_line_without_showing_a_key() {
         (format!("imsi,k,op,opc\n{IMSI},{K},{OPC},{OPC}"), "line 2: OPc is not the one"),
         (format!("imsi,k,ki,opc\n{IMSI},{K},{K},{OPC}"), "line 1: column 3 means the same"),
         (format!("imsi,k\n{IMSI},{K}"), "line 1: the header has neither"),
-        (format!("{IMSI},{K},{OPC}"), "no header row"),
+        (format!("{IMSI},{K},{OPC}"), "line 1: no header row"),
+        (format!("{IMSI},{K},{OPC}\n{good}"), "line 1: no header row"),
+        (
+            format!("imsi,k,opc,note\n{IMSI},{K},{OPC},\"a\n{IMSI},{K},{OPC},b"),
+            "line 2: a quotation mark",
+        ),
+        (
+            format!("imsi,k,opc,note\n{IMSI},{K},{OPC},\"a\n{IMSI},{K},{OPC},b\""),
+            "line 2: a quotation mark",
+        ),
+        (
+            format!("imsi,eki,opc\n{IMSI},{K},{OPC}"),
+            "line 1: a heading marks its column as encrypted",
+        ),
+        (format!("imsi k op opc\n{IMSI} {K} {OPC}"), "line 2: a cell is missing"),
         ("imsi,k,opc".into(), "there are no SIMs"),
-        (" ".repeat(MAX_FILE_LEN + 1), "the file is over 32 MiB"),
+        (good.clone() + &" ".repeat(65_537), "line 4: the line is over 64 KiB"),
     ] {
         let message = parse(file.as_bytes()).unwrap_err().to_string();
         assert!(message.starts_with(start), "{message}");

@@ -1,18 +1,21 @@
 //! A client of the HTTP API.
 
+use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::Value;
-use ureq::Agent;
-use ureq::http::{Request, header};
+use ureq::http::{Request, Response, header, request};
+use ureq::{Agent, Body, SendBody};
 use zeroize::Zeroizing;
 
 use crate::arguments::{Globals, read_file};
 
-/// Long enough for the largest import, and for the longest wait for uplinks.
+/// Long enough for the longest wait for uplinks, or for an import that is ahead.
 const TIMEOUT: Duration = Duration::from_secs(300);
+const UPLOAD_TIMEOUT: Duration = Duration::from_secs(2 * 3600);
+const MALFORMED: &str = "the server's URL or the token has characters that HTTP does not allow";
 const MAX_TOKEN_FILE_LEN: usize = 4096;
 
 pub(crate) struct ApiClient {
@@ -81,20 +84,44 @@ impl ApiClient {
         path: &str,
         body: Option<(&str, &[u8])>,
     ) -> Result<Value> {
-        let request = Request::builder()
-            .method(method)
-            .uri(format!("{}/v1{path}", self.base))
-            .header(header::AUTHORIZATION, format!("Bearer {}", *self.token));
-        let malformed = "the server's URL or the token has characters that HTTP does not allow";
+        let request = self.request(method, path);
         let response = match body {
             Some((media_type, content)) => self.agent.run(
                 request
                     .header(header::CONTENT_TYPE, media_type)
                     .body(content)
-                    .context(malformed)?,
+                    .context(MALFORMED)?,
             ),
-            None => self.agent.run(request.body(()).context(malformed)?),
+            None => self.agent.run(request.body(()).context(MALFORMED)?),
         };
+        self.answer(response)
+    }
+
+    /// POSTs `content` as it is read.
+    pub(crate) fn upload(
+        &self,
+        path: &str,
+        headers: &[(&str, Zeroizing<String>)],
+        content: &mut dyn Read,
+    ) -> Result<Value> {
+        let mut request =
+            self.request("POST", path).header(header::CONTENT_TYPE, "application/octet-stream");
+        for (name, value) in headers {
+            request = request.header(*name, value.as_str());
+        }
+        let request = request.body(SendBody::from_reader(content)).context(MALFORMED)?;
+        let request = self.agent.configure_request(request).timeout_global(Some(UPLOAD_TIMEOUT));
+        self.answer(self.agent.run(request.build()))
+    }
+
+    fn request(&self, method: &str, path: &str) -> request::Builder {
+        Request::builder()
+            .method(method)
+            .uri(format!("{}/v1{path}", self.base))
+            .header(header::AUTHORIZATION, format!("Bearer {}", *self.token))
+    }
+
+    fn answer(&self, response: Result<Response<Body>, ureq::Error>) -> Result<Value> {
         let unreachable =
             || format!("no answer from {}; check that the server runs there", self.base);
         let mut response = response.with_context(unreachable)?;

@@ -9,6 +9,7 @@ mod eas;
 mod manage;
 mod output;
 mod serve;
+mod sim_secrets;
 
 use std::process::ExitCode;
 

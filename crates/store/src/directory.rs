@@ -110,7 +110,7 @@ pub trait Directory {
     /// Sets an enterprise's switches.
     fn change_enterprise(&self, enterprise: i64, change: ServiceChange) -> Result<()>;
 
-    /// Adds all of `sims` or none. No SQN is ever lowered. Without `replace`, a SIM that exists
+    /// Adds a few `sims`, all or none. No SQN is ever lowered. Without `replace`, a SIM that exists
     /// with other keys or another enterprise is an error.
     fn import_sims(&self, enterprise: i64, sims: &[NewSim], replace: bool) -> Result<Imported>;
 

@@ -5,7 +5,7 @@ use simroot_aka::Imsi;
 /// The result of a store's method.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// An error. Nothing was changed.
+/// An error. Nothing was changed, unless it says so.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     /// The name is taken.
@@ -21,6 +21,27 @@ pub enum Error {
         /// What differs.
         difference: &'static str,
     },
+    /// One of an import's SIMs was refused.
+    #[error("line {line}: {error}")]
+    AtLine {
+        /// Where its file has it.
+        line: u64,
+        /// Why.
+        error: Box<Error>,
+    },
+    /// An import has one IMSI with different keys.
+    #[error("lines {first_line} and {line} have one IMSI with different keys")]
+    TwoKeys {
+        /// Where it comes first.
+        first_line: u64,
+        /// Where it comes again.
+        line: u64,
+    },
+    /// An import was accepted and has begun to take effect. [`crate::Imports::finish_import`] does the rest.
+    #[error(
+        "the import is accepted, but the database failed before every SIM was in place; the server adds the rest once it can write again. Check the disk's free space"
+    )]
+    ImportUnfinished(Box<Error>),
     /// A SIM has as many downlinks queued as it may.
     #[error(
         "{0} downlinks wait for this SIM already; try again when it has collected them or they expire"

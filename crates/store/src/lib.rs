@@ -1,10 +1,12 @@
 //! What the server keeps: one interface, and SQLite behind it.
 //!
-//! Every method is one transaction, is durable when it returns, and may block. Keys go in and come
-//! out in the clear; they are sealed under the master key on their way to the disk.
+//! Every method but those of [`Imports`] is one transaction. All are durable when they return, and
+//! may block. Keys go in and come out in the clear; they are sealed under the master key on their
+//! way to the disk.
 
 mod directory;
 mod error;
+mod imports;
 mod links;
 mod messages;
 mod sealing;
@@ -17,6 +19,7 @@ pub use directory::{
     Directory, Enterprise, Imported, NewSim, Service, ServiceChange, Sim, Subscription,
 };
 pub use error::{Error, Result};
+pub use imports::{ImportDraft, ImportTerms, Imports};
 pub use links::{Links, NonIpRoute, Registration};
 pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
 pub use sealing::MasterKey;
@@ -27,12 +30,12 @@ pub use vector_cache::{MAX_CACHED_VECTORS, Shelf, VectorCache};
 
 /// A whole store.
 pub trait Store:
-    Directory + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync
+    Directory + Imports + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync
 {
 }
 
-impl<T: Directory + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync> Store
-    for T
+impl<T: Directory + Imports + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync>
+    Store for T
 {
 }
 

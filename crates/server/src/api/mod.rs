@@ -8,6 +8,7 @@ mod nidd;
 mod paging;
 pub(crate) mod problem;
 mod sessions;
+mod sim_imports;
 mod sims;
 mod suci_keys;
 mod uplinks;
@@ -66,12 +67,11 @@ pub(crate) async fn listen(
 }
 
 fn operators_routes() -> Router<Api> {
-    let import = post(sims::import).layer(DefaultBodyLimit::max(simroot_simfile::MAX_FILE_LEN));
     Router::new()
         .route("/v1/enterprises", post(enterprises::add))
         .route("/v1/enterprises/{name}", patch(enterprises::change))
         .route("/v1/enterprises/{name}/token", put(enterprises::replace_token))
-        .route("/v1/enterprises/{name}/sim-imports", import)
+        .route("/v1/enterprises/{name}/sim-imports", post(sim_imports::import))
         .route("/v1/enterprises/{name}/sims", post(sims::add))
         .route("/v1/enterprises/{name}/shares/{imsi}", put(sims::share).delete(sims::share))
         .route("/v1/suci-keys", get(suci_keys::list).post(suci_keys::add))

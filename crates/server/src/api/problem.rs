@@ -63,9 +63,20 @@ impl From<StoreError> for Problem {
             StoreError::EnterpriseExists | StoreError::SimDiffers { .. } => {
                 Self::new(StatusCode::CONFLICT, error)
             }
+            StoreError::AtLine { .. } => Self::new(StatusCode::CONFLICT, error),
+            StoreError::TwoKeys { first_line, line } => {
+                simroot_simfile::Error::two_keys(first_line, line).into()
+            }
+            StoreError::ImportUnfinished(_) => Self::new(StatusCode::SERVICE_UNAVAILABLE, error),
             StoreError::QueueFull(_) => Self::new(StatusCode::TOO_MANY_REQUESTS, error),
             _ => Self::internal(error),
         }
+    }
+}
+
+impl From<simroot_simfile::Error> for Problem {
+    fn from(error: simroot_simfile::Error) -> Self {
+        Self::invalid(error)
     }
 }
 
@@ -102,9 +113,7 @@ pub(crate) async fn for_every_error(response: Response) -> Response {
         StatusCode::METHOD_NOT_ALLOWED => {
             "the route does not have this method; see the Allow header".into()
         }
-        StatusCode::PAYLOAD_TOO_LARGE => {
-            "the body is too large: JSON may have 16 KiB, and a SIM file 32 MiB".into()
-        }
+        StatusCode::PAYLOAD_TOO_LARGE => "the body is too large: JSON may have 16 KiB".into(),
         _ => {
             let body = to_bytes(response.into_body(), MAX_DETAIL_LEN).await.unwrap_or_default();
             String::from_utf8_lossy(&body).into_owned()

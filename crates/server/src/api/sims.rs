@@ -1,13 +1,11 @@
-//! SIMs. Their keys come in, and no route gives them out.
+//! SIMs. No route gives out their keys.
 
 use axum::Json;
-use axum::body::Bytes;
 use axum::extract::{Path, Query, State};
 use axum::http::{Method, StatusCode};
 use serde::{Deserialize, Serialize};
 use simroot_best::hse::Binding;
-use simroot_simfile::SimRecord;
-use simroot_store::{Enterprise, Imported, NewSim, Sim, Subscription};
+use simroot_store::{Enterprise, Imported, NewSim, Sim};
 
 use super::auth::{Assigned, Caller, Operator, Own, no_such_sim};
 use super::enterprises::Switches;
@@ -54,23 +52,10 @@ pub(super) struct ImportSummary {
     replaced: usize,
 }
 
-pub(super) async fn import(
-    State(api): State<Api>,
-    _: Operator,
-    Own(enterprise): Own<Enterprise>,
-    Query(ImportOptions { replace }): Query<ImportOptions>,
-    file: Bytes,
-) -> Result<Json<ImportSummary>> {
-    let records = tokio::task::spawn_blocking(move || simroot_simfile::parse(&file))
-        .await
-        .map_err(Problem::internal)?;
-    let new_sim = |SimRecord { imsi, iccid, credentials, amf, sqn }| NewSim {
-        imsi,
-        iccid,
-        subscription: Some(Subscription { credentials, amf, sqn }),
-    };
-    let sims: Vec<_> = records.map_err(Problem::invalid)?.into_iter().map(new_sim).collect();
-    store_sims(&api, enterprise.id, sims, replace).await
+impl From<Imported> for ImportSummary {
+    fn from(Imported { added, unchanged, replaced }: Imported) -> Self {
+        Self { added, unchanged, replaced }
+    }
 }
 
 #[derive(Deserialize)]
@@ -89,21 +74,12 @@ pub(super) async fn add(
 ) -> Result<Json<ImportSummary>> {
     let sim =
         NewSim { imsi: imsi.parse().map_err(Problem::invalid)?, iccid: None, subscription: None };
-    store_sims(&api, enterprise.id, vec![sim], replace).await
-}
-
-async fn store_sims(
-    api: &Api,
-    enterprise: i64,
-    sims: Vec<NewSim>,
-    replace: bool,
-) -> Result<Json<ImportSummary>> {
-    let Imported { added, unchanged, replaced } =
-        api.stored(move |store| store.import_sims(enterprise, &sims, replace)).await?;
-    if replaced > 0 {
+    let imported =
+        api.stored(move |store| store.import_sims(enterprise.id, &[sim], replace)).await?;
+    if imported.replaced > 0 {
         api.hse()?.apply_revocations().await?;
     }
-    Ok(Json(ImportSummary { added, unchanged, replaced }))
+    Ok(Json(imported.into()))
 }
 
 /// PUT shares a SIM with the enterprise, and DELETE stops that.

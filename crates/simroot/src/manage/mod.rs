@@ -5,6 +5,7 @@ mod messages;
 mod nidd;
 mod session;
 mod sim;
+mod sim_import;
 mod suci_key;
 
 use std::fmt::{self, Display};

@@ -1,30 +1,20 @@
 //! `simroot sim`.
 
-use std::path::PathBuf;
-
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{Args, Subcommand};
 use serde_json::{Value, json};
 use simroot_aka::Imsi;
 
+use super::sim_import::Import;
 use super::{Switch, service_state};
 use crate::api_client::{ApiClient, escape};
-use crate::arguments::{Globals, read_file};
+use crate::arguments::Globals;
 use crate::output::field;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Import SIMs with their keys: all of the file, or none
-    Import {
-        /// A CSV file whose header names IMSI, K, and OP or OPc
-        file: PathBuf,
-        /// Their owner
-        #[arg(long, value_name = "NAME")]
-        enterprise: String,
-        /// Overwrite SIMs that exist with other keys or another enterprise, and end their sessions
-        #[arg(long)]
-        replace: bool,
-    },
+    Import(Import),
     /// Add a SIM whose keys stay in the operator's HSS
     Add {
         #[command(flatten)]
@@ -65,12 +55,12 @@ pub(super) fn run(command: Command, api: &ApiClient, globals: &Globals) -> Resul
             format_args!("{imsi:<15}  {iccid:<20}  {:<8}  {enterprise}", service_state(sim)),
         )
     };
-    let counts = |summary: &Value| {
+    let counts = |summary: &Value, remark: &str| {
         let [added, unchanged, replaced] =
             ["added", "unchanged", "replaced"].map(|name| field(summary, name));
         globals.print(
             summary,
-            format_args!("{added} added, {unchanged} unchanged, {replaced} replaced"),
+            format_args!("{added} added, {unchanged} unchanged, {replaced} replaced{remark}"),
         )
     };
     let share = |method, WithEnterprise { imsi, enterprise }: &WithEnterprise| {
@@ -80,23 +70,13 @@ pub(super) fn run(command: Command, api: &ApiClient, globals: &Globals) -> Resul
         globals.print(&value, format_args!("{imsi} {verb} shared with {enterprise}."))
     };
     match command {
-        Command::Import { file, enterprise, replace } => {
-            let content = read_file(&file, simroot_simfile::MAX_FILE_LEN)?;
-            // Asked first, because a refusal that overtakes a large upload shows as a broken pipe.
-            let enterprise = format!("/enterprises/{}", escape(&enterprise));
-            api.get(&enterprise)?;
-            let summary = api
-                .send(
-                    "POST",
-                    &format!("{enterprise}/sim-imports?replace={replace}"),
-                    Some(("application/octet-stream", &content)),
-                )
-                .with_context(|| format!("cannot import {}", file.display()))?;
-            counts(&summary)
+        Command::Import(import) => {
+            let remark = if import.dry_run { " (a dry run: nothing was changed)" } else { "" };
+            counts(&import.run(api)?, remark)
         }
         Command::Add { sim, replace } => {
             let path = format!("/enterprises/{}/sims?replace={replace}", escape(&sim.enterprise));
-            counts(&api.json("POST", &path, &json!({ "imsi": sim.imsi.to_string() }))?)
+            counts(&api.json("POST", &path, &json!({ "imsi": sim.imsi.to_string() }))?, "")
         }
         Command::Share(sim) => share("PUT", &sim),
         Command::Unshare(sim) => share("DELETE", &sim),

@@ -16,6 +16,7 @@ mod manual;
 mod nidd;
 mod policy;
 mod secrets;
+mod sim_files;
 mod store_failure;
 mod support;
 

@@ -1,19 +1,22 @@
 //! Enterprises and SIMs in SQLite.
 
 use rusqlite::{OptionalExtension, Row, Transaction, params};
-use simroot_aka::{Imsi, Sqn};
+use simroot_aka::{Credentials, Imsi, Sqn};
 use simroot_best::hse::Binding;
 
 use super::{Sqlite, execute, imsi_at};
 use crate::{
-    Directory, Enterprise, Error, Imported, NewSim, Page, Result, Service, ServiceChange, Sim,
-    Subscription,
+    Directory, Enterprise, Error, ImportTerms, Imported, NewSim, Page, Result, Service,
+    ServiceChange, Sim, Subscription,
 };
 
 const ENTERPRISES: &str = "SELECT id, name, enabled, barred FROM enterprises";
 const SIMS: &str = "SELECT e.id, e.name, e.enabled, e.barred, imsi, iccid, s.enabled, s.barred, credentials NOTNULL
     FROM sims s JOIN enterprises e ON e.id = s.enterprise";
 const SWITCH: &str = "SET enabled = coalesce(?2, enabled), barred = coalesce(?3, barred)";
+pub(super) const OVERWRITE: &str = "ON CONFLICT (imsi) DO UPDATE
+    SET iccid = coalesce(excluded.iccid, sims.iccid), enterprise = excluded.enterprise,
+    credentials = excluded.credentials, amf = excluded.amf, sqn = max(sims.sqn, excluded.sqn)";
 
 pub(super) fn enterprise(row: &Row) -> rusqlite::Result<Enterprise> {
     let service = Service { enabled: row.get(2)?, barred: row.get(3)? };
@@ -46,6 +49,22 @@ fn revoke(transaction: &Transaction, imsi: &str, enterprise: Option<i64>) -> Res
 fn expire_downlinks(transaction: &Transaction, imsi: &str, enterprise: i64) -> Result<usize> {
     let sql = "UPDATE downlinks SET status = 'expired' WHERE imsi = ? AND enterprise = ? AND status = 'queued'";
     execute(transaction, sql, params![imsi, enterprise])
+}
+
+/// Takes from a SIM what it must not keep under other keys or another owner.
+pub(super) fn unseat(
+    transaction: &Transaction,
+    imsi: &str,
+    owner: i64,
+    new_owner: i64,
+) -> Result<()> {
+    revoke(transaction, imsi, None)?;
+    if owner != new_owner {
+        expire_downlinks(transaction, imsi, owner)?;
+        let sql = "DELETE FROM sim_shares WHERE imsi = ? AND enterprise = ?";
+        execute(transaction, sql, params![imsi, new_owner])?;
+    }
+    Ok(())
 }
 
 impl Directory for Sqlite {
@@ -94,10 +113,12 @@ impl Directory for Sqlite {
     }
 
     fn import_sims(&self, enterprise: i64, sims: &[NewSim], replace: bool) -> Result<Imported> {
+        let terms = ImportTerms { enterprise, replace, dry_run: false };
+        let _turn = self.turn_to_import(&mut || ())?;
         self.write(|transaction| {
             let mut imported = Imported::default();
             for sim in sims {
-                self.import_sim(transaction, enterprise, sim, replace, &mut imported)?;
+                self.import_sim(transaction, terms, sim, &mut imported)?;
             }
             Ok(imported)
         })
@@ -179,67 +200,112 @@ Some(_) => "imsi IN (SELECT imsi FROM sims WHERE enterprise = ?1 AND imsi > ?2
 }
 
 /// A SIM's enterprise, and its subscription if it has one and that is readable.
-type StoredSim = (i64, std::result::Result<Option<Subscription>, Unreadable>);
+pub(super) type StoredSim = (i64, std::result::Result<Option<Subscription>, Unreadable>);
 
-struct Unreadable;
+pub(super) struct Unreadable;
+
+/// Its enterprise, sealed keys, AMF and SQN.
+type SealedSim = (i64, Option<Vec<u8>>, [u8; 2], i64);
+
+/// What importing a SIM would do.
+pub(super) enum Effect {
+    Add,
+    Keep,
+    Replace { owner: i64 },
+}
+
+impl Effect {
+    pub(super) fn of(
+        stored: Option<StoredSim>,
+        enterprise: i64,
+        new: Option<&Credentials>,
+    ) -> Self {
+        match stored {
+            None => Self::Add,
+            Some((owner, Ok(old)))
+                if owner == enterprise && old.as_ref().map(|old| &old.credentials) == new =>
+            {
+                Self::Keep
+            }
+            Some((owner, _)) => Self::Replace { owner },
+        }
+    }
+
+    /// Counts it if it is allowed, and returns the owner of the SIM that it replaces.
+    pub(super) fn tally(
+        self,
+        imsi: Imsi,
+        terms: ImportTerms,
+        imported: &mut Imported,
+    ) -> Result<Option<i64>> {
+        match self {
+            Self::Add => imported.added += 1,
+            Self::Keep => imported.unchanged += 1,
+            Self::Replace { owner } if terms.replace => {
+                imported.replaced += 1;
+                return Ok(Some(owner));
+            }
+            Self::Replace { owner } => {
+                let difference =
+                    if owner == terms.enterprise { "other keys" } else { "another enterprise" };
+                return Err(Error::SimDiffers { imsi, difference });
+            }
+        }
+        Ok(None)
+    }
+}
 
 impl Sqlite {
     fn stored_sim(&self, transaction: &Transaction, imsi: &str) -> Result<Option<StoredSim>> {
+        Ok(self.sealed_sim(transaction, imsi)?.map(|sim| self.open_sim(imsi, sim)))
+    }
+
+    pub(super) fn sealed_sim(
+        &self,
+        transaction: &Transaction,
+        imsi: &str,
+    ) -> Result<Option<SealedSim>> {
         let mut statement = transaction
             .prepare_cached("SELECT enterprise, credentials, amf, sqn FROM sims WHERE imsi = ?")?;
-        let read = |row: &Row| {
-            let (sealed, amf, sqn): (Option<Vec<u8>>, _, i64) =
-                (row.get(1)?, row.get(2)?, row.get(3)?);
-            let open = |sealed: Vec<u8>| {
-                let credentials = self.sealer.open_credentials(imsi, &sealed)?;
-                Some(Subscription { credentials, amf, sqn: Sqn::new(sqn as u64)? })
-            };
-            Ok((row.get(0)?, sealed.map(|sealed| open(sealed).ok_or(Unreadable)).transpose()))
+        Ok(statement.query_row([imsi], |row| row.try_into()).optional()?)
+    }
+
+    pub(super) fn open_sim(&self, imsi: &str, (owner, sealed, amf, sqn): SealedSim) -> StoredSim {
+        let open = |sealed: Vec<u8>| {
+            let credentials = self.sealer.open_credentials(imsi, &sealed)?;
+            Some(Subscription { credentials, amf, sqn: Sqn::new(sqn as u64)? })
         };
-        Ok(statement.query_row([imsi], read).optional()?)
+        (owner, sealed.map(|sealed| open(sealed).ok_or(Unreadable)).transpose())
+    }
+
+    /// `credentials`, `amf` and `sqn`.
+    pub(super) fn sealed_columns(
+        &self,
+        imsi: &str,
+        sim: &NewSim,
+    ) -> Result<(Option<Vec<u8>>, [u8; 2], i64)> {
+        let Some(new) = &sim.subscription else { return Ok((None, [0; 2], 0)) };
+        let sealed = self.sealer.seal_credentials(imsi, &new.credentials)?;
+        Ok((Some(sealed), new.amf, new.sqn.value() as i64))
     }
 
     fn import_sim(
         &self,
         transaction: &Transaction,
-        enterprise: i64,
+        terms: ImportTerms,
         sim: &NewSim,
-        replace: bool,
         imported: &mut Imported,
     ) -> Result<()> {
-        let (imsi, new) = (sim.imsi.to_string(), sim.subscription.as_ref());
-        let same_keys = |old: &Option<Subscription>| {
-            old.as_ref().map(|old| &old.credentials) == new.map(|new| &new.credentials)
-        };
-        match self.stored_sim(transaction, &imsi)? {
-            None => imported.added += 1,
-            Some((owner, Ok(old))) if owner == enterprise && same_keys(&old) => {
-                imported.unchanged += 1
-            }
-            Some((owner, _)) if !replace => {
-                let difference =
-                    if owner == enterprise { "other keys" } else { "another enterprise" };
-                return Err(Error::SimDiffers { imsi: sim.imsi, difference });
-            }
-            Some((owner, _)) => {
-                revoke(transaction, &imsi, None)?;
-                if owner != enterprise {
-                    expire_downlinks(transaction, &imsi, owner)?;
-                    execute(
-                        transaction,
-                        "DELETE FROM sim_shares WHERE imsi = ? AND enterprise = ?",
-                        params![imsi, enterprise],
-                    )?;
-                }
-                imported.replaced += 1;
-            }
+        let (imsi, enterprise) = (sim.imsi.to_string(), terms.enterprise);
+        let new = sim.subscription.as_ref().map(|new| &new.credentials);
+        let effect = Effect::of(self.stored_sim(transaction, &imsi)?, enterprise, new);
+        if let Some(owner) = effect.tally(sim.imsi, terms, imported)? {
+            unseat(transaction, &imsi, owner, enterprise)?;
         }
-        let sealed =
-            new.map(|new| self.sealer.seal_credentials(&imsi, &new.credentials)).transpose()?;
-        let (amf, sqn) = new.map_or(([0; 2], 0), |new| (new.amf, new.sqn.value() as i64));
-        let sql = "INSERT INTO sims (imsi, iccid, enterprise, credentials, amf, sqn) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-            ON CONFLICT (imsi) DO UPDATE
-            SET iccid = coalesce(?2, iccid), enterprise = ?3, credentials = ?4, amf = ?5, sqn = max(sqn, ?6)";
-        execute(transaction, sql, params![imsi, sim.iccid, enterprise, sealed, amf, sqn]).map(drop)
+        let (sealed, amf, sqn) = self.sealed_columns(&imsi, sim)?;
+        let sql = format!(
+            "INSERT INTO sims (imsi, iccid, enterprise, credentials, amf, sqn) VALUES (?, ?, ?, ?, ?, ?) {OVERWRITE}"
+        );
+        execute(transaction, &sql, params![imsi, sim.iccid, enterprise, sealed, amf, sqn]).map(drop)
     }
 }

@@ -1,6 +1,7 @@
 //! The store as one SQLite file.
 
 mod directory;
+mod imports;
 mod links;
 mod messages;
 mod sessions;
@@ -26,6 +27,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/001_initial.sql"),
     include_str!("migrations/002_core_network.sql"),
     include_str!("migrations/003_links.sql"),
+    include_str!("migrations/004_imports.sql"),
 ];
 
 /// "SIMR", in the file's header.
@@ -36,6 +38,7 @@ pub struct Sqlite {
     // Closed first, so that the writer can fold the write-ahead log into the file.
     reader: Mutex<Connection>,
     writer: Mutex<Connection>,
+    importer: Mutex<()>,
     sealer: Sealer,
 }
 
@@ -49,7 +52,12 @@ impl Sqlite {
         let mut writer = connect(path)?;
         let sealer = migrate(&mut writer, master)?;
         writer.pragma_update(None, "journal_mode", "WAL")?;
-        Ok(Self { reader: Mutex::new(connect(path)?), writer: Mutex::new(writer), sealer })
+        Ok(Self {
+            reader: Mutex::new(connect(path)?),
+            writer: Mutex::new(writer),
+            importer: Mutex::default(),
+            sealer,
+        })
     }
 
     fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
@@ -109,7 +117,7 @@ fn migrate(connection: &mut Connection, master: &MasterKey) -> Result<Sealer> {
 }
 
 /// A panic rolls its transaction back, so a poisoned connection is still sound.
-fn lock(connection: &Mutex<Connection>) -> MutexGuard<'_, Connection> {
+fn lock<T>(connection: &Mutex<T>) -> MutexGuard<'_, T> {
     connection.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

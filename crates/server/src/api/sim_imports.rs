@@ -1,0 +1,117 @@
+//! SIM files, which are read as they arrive.
+
+use std::io::{self, Read};
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::{Body, Bytes};
+use axum::extract::{Query, State};
+use axum::http::HeaderMap;
+use http_body_util::BodyExt;
+use serde::Deserialize;
+use simroot_simfile::{MAX_FILE_LEN, Secrets, SimRecord};
+use simroot_store::{Enterprise, Error as StoreError, ImportTerms, Imported, NewSim, Subscription};
+use tokio::runtime::Handle as Runtime;
+use tokio::sync::{Semaphore, watch};
+
+use super::auth::{Operator, Own};
+use super::sims::ImportSummary;
+use super::{Api, Problem, Result};
+use crate::imports;
+
+/// For the next piece of a file.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Bounds the process's memory. Further imports wait.
+static RUNNING: Semaphore = Semaphore::const_new(2);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Options {
+    #[serde(default)]
+    replace: bool,
+    #[serde(default)]
+    dry_run: bool,
+}
+
+pub(super) async fn import(
+    State(api): State<Api>,
+    _: Operator,
+    Own(enterprise): Own<Enterprise>,
+    Query(Options { replace, dry_run }): Query<Options>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<ImportSummary>> {
+    let _running = RUNNING.acquire().await.map_err(Problem::internal)?;
+    let terms = ImportTerms { enterprise: enterprise.id, replace, dry_run };
+    let mut upload =
+        Upload { body, piece: Bytes::new(), stopping: api.stopping.clone(), has_ended: false };
+    let work = move || {
+        let imported = import_file(&api, &headers, &mut upload, terms);
+        // A refusal that overtook the upload would reach the client as a broken pipe.
+        let _ = io::copy(&mut upload.take(MAX_FILE_LEN as u64), &mut io::sink());
+        imported
+    };
+    Ok(Json(tokio::task::spawn_blocking(work).await.map_err(Problem::internal)??.into()))
+}
+
+fn import_file(
+    api: &Api,
+    headers: &HeaderMap,
+    file: impl Read,
+    terms: ImportTerms,
+) -> Result<Imported> {
+    // In headers, because URLs are logged.
+    let secret = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
+    let secrets = Secrets::new(secret("simroot-transport-key"), secret("simroot-op"))?;
+    let (hse, mut draft) = (api.hse()?, api.store.draft_import()?);
+    simroot_simfile::read(
+        file,
+        &secrets,
+        |line, SimRecord { imsi, iccid, credentials, amf, sqn }| {
+            let subscription = Some(Subscription { credentials, amf, sqn });
+            draft.add(line, &NewSim { imsi, iccid, subscription }).map_err(Problem::from)
+        },
+    )?;
+    let imported = draft.import(terms, &mut || imports::end_sessions(hse));
+    if let Err(StoreError::ImportUnfinished(cause)) = &imported {
+        tracing::error!("cannot finish an import: {cause}");
+        tokio::spawn(imports::finish(api.store.clone(), hse.clone()));
+    }
+    Ok(imported?)
+}
+
+/// A request's body, for a thread that may block.
+struct Upload {
+    body: Body,
+    piece: Bytes,
+    stopping: watch::Receiver<bool>,
+    has_ended: bool,
+}
+
+impl Upload {
+    async fn next_piece(&mut self) -> std::result::Result<Option<Bytes>, &'static str> {
+        let frame = tokio::select! {
+            frame = tokio::time::timeout(PATIENCE, self.body.frame()) => frame,
+            _ = self.stopping.wait_for(|&stop| stop) => {
+                return Err("the server is stopping; import the file when it is back");
+            }
+        };
+        let frame = frame.map_err(|_| "the upload stalled for 60 s; send the file again")?;
+        let frame = frame.transpose().map_err(|_| "the upload broke off; send the file again")?;
+        Ok(frame.map(|frame| frame.into_data().unwrap_or_default()))
+    }
+}
+
+impl Read for Upload {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.piece.is_empty() && !self.has_ended {
+            let next = Runtime::current().block_on(self.next_piece());
+            self.has_ended = !matches!(next, Ok(Some(_)));
+            self.piece = next.map_err(io::Error::other)?.unwrap_or_default();
+        }
+        let len = self.piece.len().min(buffer.len());
+        buffer[..len].copy_from_slice(&self.piece.split_to(len));
+        Ok(len)
+    }
+}

@@ -1,0 +1,33 @@
+//! Sees to it that an import, once accepted, is finished.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use simroot_store::Store;
+use tokio::runtime::Handle as Runtime;
+
+use crate::hse::HseHandle;
+use crate::offload::offload;
+
+const RETRY_PAUSE: Duration = Duration::from_secs(5);
+
+/// Tries until the database can be written.
+pub(crate) async fn finish(store: Arc<dyn Store>, hse: HseHandle) {
+    loop {
+        let hse = hse.clone();
+        if offload(&store, move |store| store.finish_import(&mut || end_sessions(&hse)))
+            .await
+            .is_ok()
+        {
+            return;
+        }
+        tokio::time::sleep(RETRY_PAUSE).await;
+    }
+}
+
+/// Blocks until the HSE has ended the sessions of the SIMs replaced so far, so that none of its
+/// commits has more than one step's.
+pub(crate) fn end_sessions(hse: &HseHandle) {
+    // An HSE that is stalled ends them when it resumes.
+    let _ = Runtime::current().block_on(hse.apply_revocations());
+}
