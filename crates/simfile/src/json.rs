@@ -33,7 +33,7 @@ pub(crate) fn begins(head: &str) -> bool {
 pub(crate) fn read(text: Text, secrets: &Secrets, sink: Sink) -> Result<(), Error> {
     let progress = Progress { line: Cell::new(1), since_subscriber: Cell::new(0) };
     let mut walk = Walk { progress: &progress, secrets, sink, refusal: None };
-    let mut json = serde_json::Deserializer::from_reader(Metered { text, progress: &progress });
+    let mut json = serde_json::Deserializer::from_reader(Metered { text, progress: &progress, previous: 0 });
     // `end` only skips white space and looks ahead.
     while let Err(more) = json.end() {
         if more.is_io() {
@@ -67,12 +67,13 @@ struct Progress {
 }
 
 /// The parser takes one octet at a time, so this knows where it stands.
-struct Metered<'a> {
-    text: Text<'a>,
+struct Metered<'a, 't> {
+    text: Text<'t>,
+    previous: u8,
     progress: &'a Progress,
 }
 
-impl Read for Metered<'_> {
+impl Read for Metered<'_, '_> {
     #[inline]
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let Progress { line, since_subscriber } = self.progress;
@@ -86,8 +87,9 @@ impl Read for Metered<'_> {
             return Ok(0);
         };
         self.text.consume(1);
-        line.set(line.get() + u64::from(octet == b'\n'));
-        *first = octet;
+        // One octet late, because the parser looks that far beyond a number.
+        line.set(line.get() + u64::from(self.previous == b'\n'));
+        (*first, self.previous) = (octet, octet);
         Ok(1)
     }
 }

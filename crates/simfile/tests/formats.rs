@@ -116,7 +116,7 @@ fn damage_to_any_format_is_refused_by_line() {
             "262010000000002",
             "line 22: an IMSI, ICCID or key",
         ),
-        ("pyhss_auc.json", "]", "", "line 42: the JSON ends too early"),
+        ("pyhss_auc.json", "]", "", "line 41: the JSON ends too early"),
         ("pyhss_auc.json", "\"auc_id\": 2", "\"k\": \"00\"", "line 17: the subscriber has another"),
         ("open5gs_mongoexport.jsonl", "0e02\"", "0e02", "line 2: the JSON is not valid"),
         (
