@@ -33,7 +33,8 @@ pub(crate) fn begins(head: &str) -> bool {
 pub(crate) fn read(text: Text, secrets: &Secrets, sink: Sink) -> Result<(), Error> {
     let progress = Progress { line: Cell::new(1), since_subscriber: Cell::new(0) };
     let mut walk = Walk { progress: &progress, secrets, sink, refusal: None };
-    let mut json = serde_json::Deserializer::from_reader(Metered { text, progress: &progress, previous: 0 });
+    let mut json =
+        serde_json::Deserializer::from_reader(Metered { text, progress: &progress, previous: 0 });
     // `end` only skips white space and looks ahead.
     while let Err(more) = json.end() {
         if more.is_io() {

@@ -8,6 +8,7 @@ mod nidd;
 mod paging;
 pub(crate) mod problem;
 mod sessions;
+mod sim_check;
 mod sim_imports;
 mod sims;
 mod suci_keys;
@@ -47,7 +48,7 @@ pub(crate) struct Api {
 /// Whose API it is.
 #[derive(Clone)]
 pub(crate) enum Role {
-    Hse { hse: HseHandle, scef: Option<Arc<Scef>> },
+    Hse { hse: HseHandle, scef: Option<Arc<Scef>>, auc_ind: u8 },
     Eas(Arc<Node>),
 }
 
@@ -88,7 +89,10 @@ pub(crate) fn router(api: Api) -> Router {
         .route("/session", get(sessions::show).delete(sessions::end))
         .route("/session/keys", post(sessions::change_keys));
     let (routes, sim) = match api.role {
-        Role::Hse { .. } => (operators_routes(), sim.route("/", patch(sims::change))),
+        Role::Hse { auc_ind, .. } => (
+            operators_routes(),
+            sim.route("/", patch(sims::change)).merge(sim_check::routes(auc_ind)),
+        ),
         Role::Eas(_) => (Router::new(), sim.route("/keys/{id}", get(keys::show))),
     };
     routes

@@ -5,6 +5,7 @@ mod messages;
 mod nidd;
 mod session;
 mod sim;
+mod sim_check;
 mod sim_import;
 mod suci_key;
 
