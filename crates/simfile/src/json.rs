@@ -22,8 +22,14 @@ use crate::{Error, Secrets, Sink, cells};
 const MAX_SUBSCRIBER_LEN: usize = 1 << 20;
 const ENCRYPTED: &str = "the subscriber's keys are marked as encrypted, in a way that the file does not describe; export them in the clear";
 
+/// A comment, or the fence around pasted text. No line of JSON begins so.
+fn begins_remark(octet: u8) -> bool {
+    matches!(octet, b'/' | b'#' | b'`')
+}
+
 pub(crate) fn begins(head: &str) -> bool {
-    let mut characters = head.chars().filter(|c| !c.is_whitespace());
+    let lines = head.lines().skip_while(|line| line.bytes().next().is_none_or(begins_remark));
+    let mut characters = lines.flat_map(str::chars).filter(|c| !c.is_whitespace());
     matches!(
         [characters.next(), characters.next()],
         [Some('{'), _] | [Some('['), Some('{' | '[' | ']')]
@@ -33,8 +39,12 @@ pub(crate) fn begins(head: &str) -> bool {
 pub(crate) fn read(text: Text, secrets: &Secrets, sink: Sink) -> Result<(), Error> {
     let progress = Progress { line: Cell::new(1), since_subscriber: Cell::new(0) };
     let mut walk = Walk { progress: &progress, secrets, sink, refusal: None };
-    let mut json =
-        serde_json::Deserializer::from_reader(Metered { text, progress: &progress, previous: 0 });
+    let mut json = serde_json::Deserializer::from_reader(Metered {
+        text,
+        progress: &progress,
+        previous: 0,
+        in_remark: false,
+    });
     // `end` only skips white space and looks ahead.
     while let Err(more) = json.end() {
         if more.is_io() {
@@ -58,7 +68,7 @@ fn explain(error: serde_json::Error) -> String {
         "the JSON ends too early; export the file again".into()
     } else {
         // Every type of value is accepted, so this is about syntax, and quotes nothing.
-        format!("the JSON is not valid ({error}); correct it, or export the file again")
+        format!("the JSON is not valid ({error}); correct it, or export the file again in UTF-8")
     }
 }
 
@@ -71,6 +81,7 @@ struct Progress {
 struct Metered<'a, 't> {
     text: Text<'t>,
     previous: u8,
+    in_remark: bool,
     progress: &'a Progress,
 }
 
@@ -90,7 +101,10 @@ impl Read for Metered<'_, '_> {
         self.text.consume(1);
         // One octet late, because the parser looks that far beyond a number.
         line.set(line.get() + u64::from(self.previous == b'\n'));
-        (*first, self.previous) = (octet, octet);
+        if matches!(self.previous, 0 | b'\n') {
+            self.in_remark = begins_remark(octet);
+        }
+        (*first, self.previous) = (if self.in_remark { b' ' } else { octet }, octet);
         Ok(1)
     }
 }
@@ -105,6 +119,8 @@ enum Role {
     Field(Column),
     /// Magma's.
     Base64(Column),
+    /// The IMSI if it says so, as Magma's does.
+    Id,
     /// free5GC's, which is 0 or empty for keys in the clear.
     Protection,
 }
@@ -129,6 +145,7 @@ impl Role {
             ("encryptionkey" | "encryptionalgorithm" | "protectionparameterid", _) => {
                 Self::Protection
             }
+            ("id", Self::Subscribers(_)) => Self::Id,
             ("authkey", _) => Self::Base64(Column::K),
             ("authopc", _) => Self::Base64(Column::Opc),
             ("subscribers" | "sims" | "items" | "data", Self::Subscribers(_)) => {
@@ -270,6 +287,10 @@ impl<'de> Visitor<'de> for Value<'_, '_> {
                 Err(_) => Err(self.walk.refuse("the key is not valid base64; export the file again")),
             },
             Role::Field(column) | Role::Base64(column) => self.keep(column, Zeroizing::new(value.into())),
+            Role::Id => match value.strip_prefix("IMSI") {
+                Some(digits) => self.keep(Column::Imsi, Zeroizing::new(digits.into())),
+                None => Ok(()),
+            },
             Role::Protection if !matches!(value, "" | "0") => Err(self.walk.refuse(ENCRYPTED)),
             Role::Protection | Role::Group => Ok(()),
             Role::Subscribers(_) => Err(self.walk.refuse("a subscriber should be here, as an object with its IMSI and keys; correct or delete the value")),

@@ -131,10 +131,12 @@ fn read_by_content(file: &mut dyn Read, secrets: &Secrets, sink: Sink) -> Result
     }
     let mut text = Text::new(&mut file, &magic);
     let head = text.head().map_err(Error::unreadable)?;
-    if head.contains('\0') {
-        return refuse(
-            "the file is neither .xlsx nor text in UTF-8 or UTF-16; decrypt or unpack it, or save it as UTF-8",
-        );
+    if head.trim().is_empty() && magic.len() < 8 {
+        return refuse("the file is empty; export or copy it again");
+    }
+    if let Some((line, _)) = (1..).zip(head.lines()).find(|(_, line)| line.contains('\0')) {
+        let message = "a NUL character shows that the file is damaged, or is neither text nor .xlsx; decrypt or unpack it, or save it again as UTF-8";
+        return Err(Error::at(line, message));
     }
     if json::begins(&head) {
         secrets.refuse_transport_key("JSON")?;

@@ -141,7 +141,7 @@ impl<'a> Table<'a> {
         if row.iter().all(is_blank) {
             return Ok(None);
         }
-        let is_comment = row[0].trim_start().starts_with('#');
+        let is_comment = row[0].trim_start().starts_with('#') && !is_spreadsheet_error(row);
         // A second header comes of joining files. One in a comment counts only as the first.
         if let Some(header) = Header::of(row)
             && (!is_comment || self.header.is_none() && header.has(Column::K))
@@ -160,6 +160,10 @@ impl<'a> Table<'a> {
             let is_title = !row.iter().any(|cell| cells::holds_key(cell));
             return if is_title { Ok(None) } else { Err(NO_HEADER.into()) };
         };
+        let holds_digits = |cell: &&str| cell.bytes().filter(u8::is_ascii_hexdigit).count() >= 12;
+        if !row.iter().any(holds_digits) {
+            return Err("the row has neither an IMSI nor a key; if it is a total or a note, delete it or put # before it".into());
+        }
         let surplus = row.get(header.len()..).unwrap_or_default();
         if !header.is_implied && !surplus.iter().all(is_blank) {
             return Err(
@@ -189,4 +193,11 @@ impl<'a> Table<'a> {
         let iv = if header.is_encrypted { Iv::Vendor } else { Iv::PySim };
         header.row(row, self.secrets, iv).sim().map(Some)
     }
+}
+
+/// Whether a SIM's row begins with `#N/A`, `#REF!` or the like, which is damage and no comment.
+fn is_spreadsheet_error(row: &[&str]) -> bool {
+    let first = row[0].trim();
+    let is_error = first == "#N/A" || first.ends_with(['!', '?']) || first.ends_with("##");
+    is_error && row[1..].iter().any(|cell| cells::holds_key(cell))
 }

@@ -148,10 +148,16 @@ impl<'a> Lines<'a> {
         }
         let line = self.line.strip_suffix(b"\n").unwrap_or(&self.line);
         match str::from_utf8(line) {
+            Ok(line) if is_fence(line) => Ok(Some((self.number, ""))),
             Ok(line) if line.len() <= MAX_LINE_LEN => Ok(Some((self.number, line))),
             _ => Err(Error::at(self.number, "the line is over 64 KiB; put each SIM on its own")),
         }
     }
+}
+
+/// What stands around text that was copied from a ticket or a chat.
+fn is_fence(line: &str) -> bool {
+    line.strip_prefix("```").is_some_and(|kind| kind.len() <= 8)
 }
 
 /// What follows `prefix`, in whatever case that is written.

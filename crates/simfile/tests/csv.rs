@@ -100,6 +100,9 @@ fn a_damaged_file_is_refused_by_line_without_showing_a_key() {
     let good = format!("imsi,k,opc,sqn\n{IMSI},{K},{OPC}\n\n");
     for (file, start) in [
         (format!("{good}1010000000002,{K},{OPC}"), "line 4: the IMSI has only 13 digits"),
+        (format!("{good}#N/A,{K},{OPC}"), "line 4: the IMSI is not"),
+        (format!("{good}Total,1"), "line 4: the row has neither an IMSI nor a key"),
+        (String::new(), "the file is empty"),
         (format!("{good}1.01E+12,{K},{OPC}"), "line 4: the IMSI is not"),
         (format!("{good}{K},{IMSI},{OPC}"), "line 4: the IMSI is not"),
         (format!("{good}{IMSI},{},{OPC}", &K[1..]), "line 4: K has 31 hex digits"),

@@ -190,7 +190,7 @@ fn endless_input_meets_a_limit() {
     refused(io::repeat(b'['), "line 1: the JSON is not valid (recursion limit");
     refused(io::repeat(b'a'), "line 1: the line is over 64 KiB");
     refused(b"PK\x03\x04".chain(io::repeat(0)), "the workbook is over 32 MiB");
-    refused(io::repeat(0), "the file is neither");
+    refused(io::repeat(0), "line 1: a NUL character");
 }
 
 #[test]

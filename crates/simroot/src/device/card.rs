@@ -18,6 +18,7 @@ use zeroize::Zeroizing;
 use super::slot::{PinSource, read_sim};
 use super::soft_modem::{Quirk, SoftModem};
 use crate::arguments::Globals;
+use crate::sim_secrets::SimSecrets;
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("place").required(true))]
@@ -28,6 +29,8 @@ pub(crate) struct Arguments {
     /// Which SIM of that file
     #[arg(long)]
     imsi: Imsi,
+    #[command(flatten)]
+    secrets: SimSecrets,
     /// Where the card keeps its SQNs
     #[arg(long, value_name = "FILE")]
     state: PathBuf,
@@ -48,7 +51,8 @@ pub(crate) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments, globals: &Globals) -> Result<()> {
-    let SimRecord { imsi, credentials, sqn, .. } = read_sim(&arguments.sim, arguments.imsi)?;
+    let SimRecord { imsi, credentials, sqn, .. } =
+        read_sim(&arguments.sim, arguments.imsi, &arguments.secrets)?;
     let pin = arguments.pin.read()?;
     let card = StoredCard::open(imsi, arguments.mnc_len, credentials, sqn, pin, &arguments.state)?;
     match &arguments.vpcd {

@@ -17,6 +17,7 @@ use simroot_simfile::SimRecord;
 use super::slot::{Slot, mnc_len, read_sim};
 use crate::arguments::{duration, hex_octets, one_of};
 use crate::output;
+use crate::sim_secrets::SimSecrets;
 
 #[derive(Args)]
 pub(crate) struct Options {
@@ -26,6 +27,8 @@ pub(crate) struct Options {
     /// A file with a software USIM's keys, as `sim import` takes it
     #[arg(long, value_name = "FILE", group = "card", requires = "imsi")]
     sim: Option<PathBuf>,
+    #[command(flatten)]
+    secrets: SimSecrets,
     /// Which SIM of that file; or the IMSI that a real card must have
     #[arg(long)]
     imsi: Option<Imsi>,
@@ -128,7 +131,7 @@ impl Options {
 
     fn card(&self) -> Result<(Card, Identity)> {
         if let (Some(file), Some(imsi)) = (&self.sim, self.imsi) {
-            let SimRecord { credentials, sqn, .. } = read_sim(file, imsi)?;
+            let SimRecord { credentials, sqn, .. } = read_sim(file, imsi, &self.secrets)?;
             return Ok((Card::Software { credentials, sqn }, Identity { imsi, mnc_len: None }));
         }
         let mut card = self.slot.card()?;

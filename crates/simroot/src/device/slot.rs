@@ -1,6 +1,7 @@
 //! The options that say where a SIM is, and how to unlock it.
 
 use std::env;
+use std::fs::File;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -15,6 +16,7 @@ use simroot_simfile::SimRecord;
 use zeroize::Zeroizing;
 
 use crate::arguments::{duration, read_file};
+use crate::sim_secrets::SimSecrets;
 
 const MAX_PIN_FILE_LEN: usize = 64;
 
@@ -94,10 +96,11 @@ impl PinSource {
 }
 
 /// One SIM of a file of keys.
-pub(super) fn read_sim(file: &Path, imsi: Imsi) -> Result<SimRecord> {
-    let sims = simroot_simfile::parse(&read_file(file, simroot_simfile::MAX_FILE_LEN)?);
-    let sims = sims.with_context(|| format!("cannot read {}", file.display()))?;
-    let sim = sims.into_iter().find(|sim| sim.imsi == imsi);
+pub(super) fn read_sim(file: &Path, imsi: Imsi, secrets: &SimSecrets) -> Result<SimRecord> {
+    let (secrets, unreadable) = (secrets.secrets()?, || format!("cannot read {}", file.display()));
+    let content = File::open(file).with_context(unreadable)?;
+    let sims = simroot_simfile::select(content, &secrets, |other| other == imsi);
+    let sim = sims.with_context(unreadable)?.pop();
     sim.with_context(|| format!("{} has no SIM {imsi}; check --imsi", file.display()))
 }
 

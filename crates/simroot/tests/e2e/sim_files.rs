@@ -56,6 +56,29 @@ fn a_transport_key_comes_from_an_option_a_file_or_the_environment_and_is_never_l
 }
 
 #[test]
+fn a_device_takes_the_files_and_keys_that_an_import_takes() {
+    let site = Installation::new();
+    let send = |number, file: &str| {
+        let (hse, imsi) = (site.hse(), imsi(number));
+        let device = format!("--hse {hse} --imsi {imsi} --state {number}.state --sim {file}");
+        succeed(
+            &mut site
+                .command(&format!("device send {device} --receipts --listen 0 --text {number}")),
+        );
+    };
+    for name in ["osmo_hlr.sql", "vendor_transport_key.out", "reject_vendor_no_opc.out"] {
+        copy_sample(&site, name);
+    }
+    send(1, "osmo_hlr.sql");
+    send(2, &format!("vendor_transport_key.out --transport-key {TRANSPORT_KEY}"));
+    let with_op = format!("reject_vendor_no_opc.out --op {}", "5a".repeat(16));
+    let import = format!("sim import {with_op} --enterprise acme --replace");
+    assert_eq!(json_lines(&mut site.command(&import)), counts(0, 0, 3));
+    send(3, &with_op);
+    assert_eq!(site.readings(), ["1", "2", "3"]);
+}
+
+#[test]
 fn a_dry_run_reports_what_the_import_then_does() {
     let site = Installation::new();
     site.write("more.csv", sim_file([4, 1, 2, 4]).replace("0e02", "ffff"));
@@ -78,7 +101,7 @@ fn damage_at_either_end_of_a_large_file_is_named_and_changes_nothing() {
     };
     let other_keys = format!("{},{1},{1}", imsi(9000), "ab".repeat(16));
     import(sim_file((4..=9000).rev()) + &other_keys, "line 8999: line 2 has this IMSI with other");
-    import(format!("imsi,k,opc\n1,2,3\n{}", "#\n".repeat(8 << 20)), "line 2: the IMSI");
+    import(format!("imsi,k,opc\n1010000000001,2,3\n{}", "#\n".repeat(8 << 20)), "line 2: the IMSI");
     assert_eq!([rows(&site, "sims"), rows(&site, "import_sims")], [3, 0]);
 }
 
