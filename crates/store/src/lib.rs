@@ -7,6 +7,7 @@
 mod directory;
 mod error;
 mod imports;
+mod integrations;
 mod links;
 mod messages;
 mod sealing;
@@ -20,8 +21,9 @@ pub use directory::{
 };
 pub use error::{Error, Result};
 pub use imports::{ImportDraft, ImportTerms, Imports};
+pub use integrations::{Backlog, Deleted, Integration, Integrations, Overdue, Progress};
 pub use links::{Links, NonIpRoute, Registration};
-pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink};
+pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink, Tidied};
 pub use sealing::MasterKey;
 pub use sessions::{Commit, Revocation, Sessions};
 pub use sqlite::Sqlite;
@@ -30,12 +32,31 @@ pub use vector_cache::{MAX_CACHED_VECTORS, Shelf, VectorCache};
 
 /// A whole store.
 pub trait Store:
-    Directory + Imports + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync
+    Directory
+    + Imports
+    + Sessions
+    + Messages
+    + Integrations
+    + Links
+    + SuciKeys
+    + VectorCache
+    + Send
+    + Sync
 {
 }
 
-impl<T: Directory + Imports + Sessions + Messages + Links + SuciKeys + VectorCache + Send + Sync>
-    Store for T
+impl<
+    T: Directory
+        + Imports
+        + Sessions
+        + Messages
+        + Integrations
+        + Links
+        + SuciKeys
+        + VectorCache
+        + Send
+        + Sync,
+> Store for T
 {
 }
 

@@ -124,9 +124,9 @@ impl Draft<'_> {
         terms: ImportTerms,
         imported: &mut Imported,
     ) -> Result<()> {
-        // Admitting a device needs the reader, so that is taken in shorter turns still.
+        // Others need the reader too, so it is taken in shorter turns still.
         for sims in step.chunks_mut(100) {
-            let mut reader = lock(&self.store.reader);
+            let mut reader = lock(&self.store.slow_reader);
             let snapshot = reader.transaction()?;
             let stored = sims.iter().map(|sim| self.store.sealed_sim(&snapshot, &sim.digits));
             let stored = stored.collect::<Result<Vec<_>>>()?;

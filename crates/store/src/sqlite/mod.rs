@@ -2,6 +2,7 @@
 
 mod directory;
 mod imports;
+mod integrations;
 mod links;
 mod messages;
 mod sessions;
@@ -27,7 +28,8 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/001_initial.sql"),
     include_str!("migrations/002_core_network.sql"),
     include_str!("migrations/003_links.sql"),
-    include_str!("migrations/004_imports.sql"),
+    include_str!("migrations/004_integrations.sql"),
+    include_str!("migrations/005_imports.sql"),
 ];
 
 /// "SIMR", in the file's header.
@@ -37,6 +39,8 @@ const APPLICATION_ID: i32 = 0x5349_4d52;
 pub struct Sqlite {
     // Closed first, so that the writer can fold the write-ahead log into the file.
     reader: Mutex<Connection>,
+    /// For reads that take long, and that no device may wait behind.
+    slow_reader: Mutex<Connection>,
     writer: Mutex<Connection>,
     importer: Mutex<()>,
     sealer: Sealer,
@@ -52,8 +56,10 @@ impl Sqlite {
         let mut writer = connect(path)?;
         let sealer = migrate(&mut writer, master)?;
         writer.pragma_update(None, "journal_mode", "WAL")?;
+        let (reader, slow_reader) = (Mutex::new(connect(path)?), Mutex::new(connect(path)?));
         Ok(Self {
-            reader: Mutex::new(connect(path)?),
+            reader,
+            slow_reader,
             writer: Mutex::new(writer),
             importer: Mutex::default(),
             sealer,
