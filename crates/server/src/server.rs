@@ -125,6 +125,7 @@ impl Server {
             alive,
         )?;
         threads.push(auc_thread);
+        runtime.spawn(crate::imports::finish(store.clone(), hse.clone()));
         runtime.spawn(housekeeping::run(store.clone(), config.retention));
 
         let router = api::router(Api {

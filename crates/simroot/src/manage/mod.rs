@@ -7,6 +7,7 @@ mod nidd;
 mod session;
 mod sim;
 mod sim_check;
+mod sim_import;
 mod suci_key;
 
 use std::fmt::{self, Display};

@@ -1,6 +1,7 @@
 //! The store as one SQLite file.
 
 mod directory;
+mod imports;
 mod integrations;
 mod links;
 mod messages;
@@ -28,6 +29,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/002_core_network.sql"),
     include_str!("migrations/003_links.sql"),
     include_str!("migrations/004_integrations.sql"),
+    include_str!("migrations/005_imports.sql"),
 ];
 
 /// "SIMR", in the file's header.
@@ -40,6 +42,7 @@ pub struct Sqlite {
     /// For reads that take long, and that no device may wait behind.
     slow_reader: Mutex<Connection>,
     writer: Mutex<Connection>,
+    importer: Mutex<()>,
     sealer: Sealer,
 }
 
@@ -54,7 +57,13 @@ impl Sqlite {
         let sealer = migrate(&mut writer, master)?;
         writer.pragma_update(None, "journal_mode", "WAL")?;
         let (reader, slow_reader) = (Mutex::new(connect(path)?), Mutex::new(connect(path)?));
-        Ok(Self { reader, slow_reader, writer: Mutex::new(writer), sealer })
+        Ok(Self {
+            reader,
+            slow_reader,
+            writer: Mutex::new(writer),
+            importer: Mutex::default(),
+            sealer,
+        })
     }
 
     fn write<T>(&self, work: impl FnOnce(&Transaction) -> Result<T>) -> Result<T> {
@@ -114,7 +123,7 @@ fn migrate(connection: &mut Connection, master: &MasterKey) -> Result<Sealer> {
 }
 
 /// A panic rolls its transaction back, so a poisoned connection is still sound.
-fn lock(connection: &Mutex<Connection>) -> MutexGuard<'_, Connection> {
+fn lock<T>(connection: &Mutex<T>) -> MutexGuard<'_, T> {
     connection.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
