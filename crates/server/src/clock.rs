@@ -1,9 +1,11 @@
 //! The time of day, never running backwards.
 
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use simroot_best::Timestamp;
+
+use crate::locking::lock;
 
 /// A reading of the system's clock, and when it was taken.
 static ANCHOR: LazyLock<Mutex<(Duration, Instant)>> =
@@ -12,7 +14,7 @@ static ANCHOR: LazyLock<Mutex<(Duration, Instant)>> =
 /// Milliseconds since 1970. It follows the system's clock forwards, and runs on if that is set
 /// back: rate limits and timers would otherwise stall for as long.
 pub(crate) fn now() -> Timestamp {
-    let mut anchor = ANCHOR.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut anchor = lock(&ANCHOR);
     let (system, instant) = (system_time(), Instant::now());
     let steady = anchor.0 + instant.duration_since(anchor.1);
     if system > steady + Duration::from_secs(1) {

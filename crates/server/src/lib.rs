@@ -12,6 +12,7 @@ mod eas_link;
 mod housekeeping;
 mod hse;
 mod imports;
+mod locking;
 mod names;
 mod nidd;
 mod offload;

@@ -45,20 +45,7 @@ pub trait Store:
 {
 }
 
-impl<
-    T: Directory
-        + Imports
-        + Sessions
-        + Messages
-        + Integrations
-        + Links
-        + SuciKeys
-        + VectorCache
-        + Send
-        + Sync,
-> Store for T
-{
-}
+impl Store for Sqlite {}
 
 /// Up to `limit` items whose key is above `after`, in ascending order.
 #[derive(Clone, Copy, Debug)]

@@ -1,13 +1,14 @@
 //! The uplinks that one integration owes, and its cursor.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use anyhow::{Result, anyhow};
 use simroot_store::{Integration, Page, Progress, Store, StoredUplink};
 use tokio::sync::watch;
 
 use crate::clock;
+use crate::locking::lock;
 use crate::offload::offload;
 
 /// The most uplinks that are on their way at once.
@@ -109,6 +110,6 @@ impl Feed {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 }

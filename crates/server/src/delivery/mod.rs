@@ -12,7 +12,7 @@ mod udp;
 mod webhook;
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -29,6 +29,7 @@ use crate::api::problem::Problem;
 use crate::api::{Role, UplinkView};
 use crate::clock;
 use crate::config::{IntegrationsSection, RetentionSection};
+use crate::locking::lock;
 use crate::offload::offload;
 use dial::Dialler;
 use feed::Feed;
@@ -282,8 +283,4 @@ impl Worker {
 /// The API's uplink object.
 fn event(uplink: StoredUplink) -> Result<String> {
     Ok(serde_json::to_string(&UplinkView::from(uplink))?)
-}
-
-fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,7 +1,7 @@
 //! A running EAS, and what it asks of its HSE.
 
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use axum::body::Bytes;
@@ -18,6 +18,7 @@ use crate::annex_b::{
     EasSessionStart, EasSessionTerminateRequest, Reject,
 };
 use crate::config::Text;
+use crate::locking::lock;
 
 /// Registering again tells the HSE of a changed address, and an HSE that was restored of the EAS.
 const REGISTER_EVERY: Duration = Duration::from_secs(60);
@@ -46,7 +47,7 @@ impl Node {
     ) -> Result<T> {
         let sessions = self.sessions.clone();
         // A panic leaves a draft behind, and the sessions as they were.
-        let work = move || work(&mut sessions.lock().unwrap_or_else(PoisonError::into_inner));
+        let work = move || work(&mut lock(&sessions));
         tokio::task::spawn_blocking(work).await.map_err(Reject::internal)?
     }
 

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
@@ -18,6 +18,7 @@ use simroot_web::{Client, ClientError, Destination, Reply};
 use zeroize::Zeroizing;
 
 use crate::config::NiddSection;
+use crate::locking::lock;
 
 pub(super) const NOTIFICATIONS: &str = "/nidd/v1/notifications";
 const TIMEOUT: Duration = Duration::from_secs(15);
@@ -152,7 +153,7 @@ impl Scef {
     }
 
     pub(super) fn warn(&self, message: impl Display) {
-        let mut last = self.last_warning.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = lock(&self.last_warning);
         if last.is_none_or(|last| last.elapsed() > WARNING_INTERVAL) {
             *last = Some(Instant::now());
             tracing::warn!("{message}");

@@ -9,10 +9,11 @@ use simroot_store::{Shelf, Store};
 use tokio::sync::{Mutex as Turns, OwnedMutexGuard};
 
 use super::diameter::{Hss, method_of};
-use super::guard::{Failure, Guard, lock};
+use super::guard::{Failure, Guard};
 use super::stored;
 use crate::clock;
 use crate::config::CacheSetting;
+use crate::locking::lock;
 
 pub(super) struct Cache {
     store: Arc<dyn Store>,

@@ -3,12 +3,14 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 use std::mem;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use simroot_aka::{Challenge, Imsi};
 use simroot_best::hse::Denial;
 use tokio::sync::{Semaphore, SemaphorePermit};
+
+use crate::locking::lock;
 
 const LOG_PAUSE: Duration = Duration::from_secs(10);
 
@@ -108,9 +110,4 @@ impl Slot<'_> {
         }
         Ok(())
     }
-}
-
-/// No update under these locks can be left half done.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

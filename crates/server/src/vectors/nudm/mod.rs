@@ -14,9 +14,10 @@ use simroot_best::hse::{Denial, Rate};
 use simroot_crypto::sha256;
 
 use super::Need;
-use super::guard::{Failure, Guard, Slot, lock};
+use super::guard::{Failure, Guard, Slot};
 use crate::auc::Quintet;
 use crate::config::{Operation, SourceSection};
+use crate::locking::lock;
 use messages::{
     AuthenticationInfoRequest, AuthenticationInfoResult, Av, DeconcealRspData, EAP_AKA_PRIME,
     FIVE_G_AKA, HssAuthenticationInfoResult, ResynchronizationInfo, imsi_of, key, response,

@@ -17,7 +17,8 @@ use zeroize::Zeroizing;
 
 use super::messages::{AUTHENTICATION_REJECTED, USER_NOT_FOUND};
 use crate::config::SourceSection;
-use crate::vectors::guard::{Failure, lock};
+use crate::locking::lock;
+use crate::vectors::guard::Failure;
 
 /// How long a server that has failed is tried last.
 const REST: Duration = Duration::from_secs(10);
