@@ -29,6 +29,7 @@ mod process;
 mod push_naf;
 mod restore;
 mod server;
+mod services;
 mod serving;
 mod traffic;
 mod vectors;
