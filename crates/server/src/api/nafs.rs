@@ -7,12 +7,12 @@ use serde::{Deserialize, Serialize};
 use simroot_diameter::zn::MAX_GSIDS;
 use simroot_gba::{NafId, UaProtocol};
 use simroot_store::{Naf, NafConflict, NafPolicy, Page};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::auth::{Caller, Operator};
 use super::enterprises::{check_name, token_and_hash};
-use super::paging::{Listing, listing, page};
+use super::paging::{Filter, Limit, Listing, listing, page};
 use super::{Api, Problem, Result, Routes};
 
 const MAX_NAMES: usize = 32;
@@ -236,28 +236,20 @@ async fn show(
     naf.filter(|naf| own.is_none() || naf.enterprise == own).map(Json).ok_or(unknown)
 }
 
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct Filter {
-    /// Only this enterprise's.
-    enterprise: Option<String>,
-    /// The previous page's `next`.
-    after: Option<String>,
-    #[param(minimum = 1, maximum = 1000)]
-    limit: Option<u32>,
-}
-
 /// Lists NAFs by name.
 #[utoipa::path(
     get, path = "/v1/nafs", security(("token" = ["read"])),
-    params(Filter),
+    params(
+        ("enterprise" = Option<String>, Query, description = "Only this enterprise's."),
+        ("after" = Option<String>, Query, description = "The previous page's `next`."),
+        Limit,
+    ),
     responses((status = 200, body = Listing<NafView, String>)),
 )]
 async fn list(
     State(api): State<Api>,
     caller: Caller,
-    Query(filter): Query<Filter>,
+    Query(filter): Query<Filter<String>>,
 ) -> Result<Json<Listing<NafView, String>>> {
     let Page { after, limit } = page(filter.after, filter.limit)?;
     let whose = caller.named_or_own(&api, filter.enterprise).await?.map(|enterprise| enterprise.id);

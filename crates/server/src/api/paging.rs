@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use simroot_store::Page;
 use utoipa::openapi::path::{Parameter, ParameterBuilder, ParameterIn};
 use utoipa::openapi::schema::SchemaType;
-use utoipa::openapi::{ObjectBuilder, Type};
+use utoipa::openapi::{KnownFormat, ObjectBuilder, SchemaFormat, Type};
 use utoipa::{IntoParams, PartialSchema, ToSchema};
 
 use super::{Problem, Result};
@@ -20,16 +20,53 @@ pub(super) struct Paging<Key> {
     pub(super) limit: Option<u32>,
 }
 
+/// The query of a list that the operator may narrow to one enterprise.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Filter<Key> {
+    pub(super) enterprise: Option<String>,
+    pub(super) after: Option<Key>,
+    pub(super) limit: Option<u32>,
+}
+
+/// A [`Filter`]'s `limit` in the OpenAPI document, for a route that describes the rest itself.
+pub(super) struct Limit;
+
+fn named(name: &str) -> ParameterBuilder {
+    ParameterBuilder::new().name(name).parameter_in(ParameterIn::Query)
+}
+
+fn after<Key: PartialSchema>() -> Parameter {
+    let after = named("after").description(Some("The previous page's `next`."));
+    after.schema(Some(Key::schema())).build()
+}
+
 impl<Key: PartialSchema> IntoParams for Paging<Key> {
     fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
-        let named = |name| ParameterBuilder::new().name(name).parameter_in(ParameterIn::Query);
         let limit = ObjectBuilder::new()
             .schema_type(Type::Integer)
             .minimum(Some(1))
             .maximum(Some(MAX_LIMIT))
             .default(Some(DEFAULT_LIMIT.into()));
-        let after = named("after").description(Some("The previous page's `next`."));
-        vec![after.schema(Some(Key::schema())).build(), named("limit").schema(Some(limit)).build()]
+        vec![after::<Key>(), named("limit").schema(Some(limit)).build()]
+    }
+}
+
+impl<Key: PartialSchema> IntoParams for Filter<Key> {
+    fn into_params(place: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
+        let enterprise = named("enterprise").schema(Some(String::schema())).build();
+        [vec![enterprise, after::<Key>()], Limit::into_params(place)].concat()
+    }
+}
+
+impl IntoParams for Limit {
+    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
+        let limit = ObjectBuilder::new()
+            .schema_type(Type::Integer)
+            .format(Some(SchemaFormat::KnownFormat(KnownFormat::Int64)))
+            .minimum(Some(1))
+            .maximum(Some(MAX_LIMIT));
+        vec![named("limit").schema(Some(limit)).build()]
     }
 }
 

@@ -14,8 +14,7 @@ use zeroize::Zeroizing;
 use super::auth::{Caller, Own, is_assigned, no_such_sim};
 use super::enterprises::Switches;
 use super::external_keys::given_or_random;
-use super::paging::{Listing, Paging, listing, page};
-use super::sims::Filter;
+use super::paging::{Filter, Limit, Listing, Paging, listing, page};
 use super::{Api, Problem, Result, Routes};
 use crate::clock::{self, rfc3339};
 
@@ -143,13 +142,13 @@ async fn own_sims(
 /// Lists remote devices.
 #[utoipa::path(
     get, path = "/v1/remote-devices", security(("token" = ["read"])),
-    params(Filter),
+    params(("enterprise" = Option<String>, Query), ("after" = Option<String>, Query), Limit),
     responses((status = 200, body = Listing<DeviceView, String>)),
 )]
 async fn list(
     State(api): State<Api>,
     caller: Caller,
-    Query(Filter { enterprise, after, limit }): Query<Filter>,
+    Query(Filter { enterprise, after, limit }): Query<Filter<String>>,
 ) -> Result<Json<Listing<DeviceView, String>>> {
     let (whose, limit) =
         (caller.named_or_own(&api, enterprise).await?, page(None::<()>, limit)?.limit);

@@ -11,7 +11,7 @@ use utoipa_axum::routes;
 
 use super::auth::{Assigned, Caller, Operator, Own, no_such_sim};
 use super::enterprises::Switches;
-use super::paging::{Listing, listing, page};
+use super::paging::{Filter, Limit, Listing, listing, page};
 use super::{Api, Problem, Result, Routes};
 
 pub(super) fn routes() -> Routes {
@@ -139,26 +139,16 @@ async fn share(
     Ok(StatusCode::NO_CONTENT)
 }
 
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct Filter {
-    pub(super) enterprise: Option<String>,
-    pub(super) after: Option<String>,
-    #[param(minimum = 1, maximum = 1000)]
-    pub(super) limit: Option<u32>,
-}
-
 /// Lists SIMs.
 #[utoipa::path(
     get, path = "/v1/sims", security(("token" = ["read"])),
-    params(Filter),
+    params(("enterprise" = Option<String>, Query), ("after" = Option<String>, Query), Limit),
     responses((status = 200, body = Listing<SimView, String>)),
 )]
 async fn list(
     State(api): State<Api>,
     caller: Caller,
-    Query(filter): Query<Filter>,
+    Query(filter): Query<Filter<String>>,
 ) -> Result<Json<Listing<SimView, String>>> {
     let after = filter.after.map(|imsi| imsi.parse()).transpose().map_err(Problem::invalid)?;
     let page = page(after, filter.limit)?;

@@ -7,12 +7,12 @@ use axum::http::StatusCode;
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
 use simroot_store::{Grant, Token};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::auth::{Bearer, Caller};
 use super::enterprises::token_and_hash;
-use super::paging::{Listing, listing, page};
+use super::paging::{Filter, Listing, listing, page};
 use super::scopes::Scope;
 use super::{Api, Problem, Result, Routes};
 use crate::clock::{self, rfc3339};
@@ -109,27 +109,16 @@ async fn add(
     Ok((StatusCode::CREATED, Json(TokenView { token, ..added.into() })))
 }
 
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub(super) struct Filter {
-    pub(super) enterprise: Option<String>,
-    /// The previous page's `next`.
-    pub(super) after: Option<i64>,
-    #[param(minimum = 1, maximum = 1000)]
-    pub(super) limit: Option<u32>,
-}
-
 /// Lists scoped tokens. The operator sees everyone's.
 #[utoipa::path(
     get, path = "/v1/tokens", security(("token" = ["root"])),
-    params(Filter),
+    params(Filter<i64>),
     responses((status = 200, body = Listing<TokenView, i64>)),
 )]
 async fn list(
     State(api): State<Api>,
     caller: Caller,
-    Query(filter): Query<Filter>,
+    Query(filter): Query<Filter<i64>>,
 ) -> Result<Json<Listing<TokenView, i64>>> {
     let page = page(filter.after, filter.limit)?;
     let whose = caller.named_or_own(&api, filter.enterprise).await?.map(|one| one.id);

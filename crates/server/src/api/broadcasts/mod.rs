@@ -14,12 +14,12 @@ use axum::http::request::Parts;
 use serde::{Deserialize, Serialize};
 use simroot_mbms::BackOff;
 use simroot_store::{Audience, Broadcast, BroadcastTerms, Enterprise, NewBroadcast, Page};
-use utoipa::{IntoParams, ToSchema};
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::auth::{Caller, Own};
 use super::enterprises::check_name;
-use super::paging::{Listing, listing, page};
+use super::paging::{Filter, Listing, listing, page};
 use super::{Api, Problem, Result, Role, Routes};
 use crate::bmsc::{Bmsc, SERVICE_ID_PREFIX};
 use crate::clock;
@@ -98,17 +98,6 @@ struct BroadcastView {
     pending_messages: u32,
 }
 
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-struct Selection {
-    enterprise: Option<String>,
-    /// The previous page's `next`.
-    after: Option<String>,
-    #[param(minimum = 1, maximum = 1000)]
-    limit: Option<u32>,
-}
-
 impl Api {
     fn bmsc(&self) -> Result<&Arc<Bmsc>> {
         match &self.role {
@@ -182,16 +171,16 @@ async fn add(
 /// Lists broadcast services.
 #[utoipa::path(
     get, path = "/v1/broadcasts", security(("token" = ["read"])),
-    params(Selection),
+    params(Filter<String>),
     responses((status = 200, body = Listing<BroadcastView, String>)),
 )]
 async fn list(
     State(api): State<Api>,
     caller: Caller,
-    Query(selection): Query<Selection>,
+    Query(filter): Query<Filter<String>>,
 ) -> Result<Json<Listing<BroadcastView, String>>> {
-    let Page { after, limit } = page(selection.after, selection.limit)?;
-    let enterprise = caller.named_or_own(&api, selection.enterprise).await?.map(|one| one.id);
+    let Page { after, limit } = page(filter.after, filter.limit)?;
+    let enterprise = caller.named_or_own(&api, filter.enterprise).await?.map(|one| one.id);
     let found = api
         .stored(move |store| store.broadcasts(enterprise, Page { after: after.as_deref(), limit }));
     let mut views = Vec::new();

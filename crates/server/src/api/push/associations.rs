@@ -17,8 +17,7 @@ use zeroize::Zeroizing;
 use super::Naf;
 use super::registration::{Transport, describe};
 use crate::api::auth::{Assigned, Caller};
-use crate::api::paging::{Listing, Paging, listing, page};
-use crate::api::tokens::Filter;
+use crate::api::paging::{Filter, Listing, Paging, listing, page};
 use crate::api::{Api, Problem, Result, Routes};
 use crate::clock::{self, rfc3339};
 
@@ -108,13 +107,13 @@ impl FromRequestParts<Api> for Named {
 /// Lists the live associations, oldest first.
 #[utoipa::path(
     get, path = "/v1/pushes", security(("token" = ["read"])),
-    params(Filter),
+    params(Filter<i64>),
     responses((status = 200, body = Listing<PushView, i64>)),
 )]
 async fn list_all(
     State(api): State<Api>,
     caller: Caller,
-    Query(filter): Query<Filter>,
+    Query(filter): Query<Filter<i64>>,
 ) -> Result<Json<Listing<PushView, i64>>> {
     let enterprise = caller.named_or_own(&api, filter.enterprise).await?.map(|own| own.id);
     let page = page(filter.after, filter.limit)?;
