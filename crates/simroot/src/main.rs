@@ -34,7 +34,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run a server and devices in a temporary folder, and show every datagram
+    /// Run a server and devices in a temporary folder, and show what they exchange
     Demo,
     /// Run the server
     Serve(serve::Arguments),
