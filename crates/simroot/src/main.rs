@@ -7,6 +7,7 @@ mod decode;
 mod demo;
 mod device;
 mod eas;
+mod fleet;
 mod gba;
 mod https;
 mod manage;
@@ -56,6 +57,9 @@ enum Command {
     /// Manage broadcast services, and send and receive their files and streams
     #[command(subcommand)]
     Broadcast(media::Command),
+    /// Load a server with many simulated devices, and report how it kept up
+    #[command(subcommand)]
+    Fleet(Box<fleet::Command>),
     /// Explain a datagram, and decrypt it if given its keys
     Decode(decode::Arguments),
     /// Print a shell's completions
@@ -84,6 +88,7 @@ fn main() -> ExitCode {
         Command::Gba(command) => gba::run(*command, &globals),
         Command::Companion(command) => companion::run(*command, &globals),
         Command::Broadcast(command) => media::run(command, &globals),
+        Command::Fleet(command) => fleet::run(*command, &globals),
         Command::Decode(arguments) => decode::run(&arguments, &globals),
     };
     match result {

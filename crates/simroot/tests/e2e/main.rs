@@ -19,6 +19,7 @@ mod device;
 mod downlinks;
 mod eas;
 mod external_keys;
+mod fleet;
 mod gba;
 mod integrations;
 mod key_centre;
