@@ -6,6 +6,7 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, Request};
 use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use http_body_util::LengthLimitError;
 use quick_xml::events::Event;
 use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -197,8 +198,12 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Xml<T> {
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Reject> {
         let body = axum::body::to_bytes(request.into_body(), MAX_DOCUMENT_LEN).await;
-        let body = body
-            .map_err(|_| Reject::new(StatusCode::PAYLOAD_TOO_LARGE, "a document may have 1 MiB"))?;
+        let body = body.map_err(|error| match error.into_inner() {
+            cause if cause.is::<LengthLimitError>() => {
+                Reject::new(StatusCode::PAYLOAD_TOO_LARGE, "a document may have 1 MiB")
+            }
+            cause => Reject::new(StatusCode::BAD_REQUEST, cause),
+        })?;
         parse(&body).map(Self).map_err(|reason| Reject::new(StatusCode::BAD_REQUEST, reason))
     }
 }

@@ -14,9 +14,10 @@ use simroot_gba::NafId;
 use simroot_gba::companion::UA_PROTOCOL;
 
 use crate::arguments::{Globals, beside, duration, naf_id, read_hex_file};
+use crate::sockets::Expiring;
 use crate::{gba, output};
 
-/// It covers the remote device's visit to the key centre.
+/// For a whole conversation, since others wait meanwhile. It covers the remote device's visit to the key centre.
 const HOSTS_PATIENCE: Duration = Duration::from_secs(90);
 
 #[derive(Subcommand)]
@@ -131,7 +132,7 @@ fn host(arguments: Host, globals: &Globals) -> Result<()> {
     let mut established = 0_u32;
     while count == 0 || established < count {
         let (link, from) = listener.accept().context("cannot accept a connection")?;
-        match device.serve(&mut with_timeout(link, HOSTS_PATIENCE)?) {
+        match device.serve(&mut Expiring::new(link, HOSTS_PATIENCE)) {
             Ok(Some(key)) => {
                 established = established.saturating_add(1);
                 shown.print(&key, globals)?;

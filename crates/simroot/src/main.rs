@@ -15,6 +15,7 @@ mod media;
 mod output;
 mod serve;
 mod sim_secrets;
+mod sockets;
 mod upkeep;
 
 use std::process::ExitCode;

@@ -65,6 +65,7 @@ impl Process {
     /// Starts the log too.
     pub(crate) fn options(self, globals: &Globals) -> Result<Options> {
         start_logging(self.log_format)?;
+        crate::sockets::raise_open_file_limit();
         Ok(Options {
             config: self.config,
             any_port: self.any_port,

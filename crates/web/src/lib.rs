@@ -1,6 +1,7 @@
 //! HTTP/1.1 and HTTP/2, plain or over mutual TLS, with every wait and size bounded.
 
 mod client;
+mod patience;
 mod poster;
 mod server;
 

@@ -1,26 +1,34 @@
-//! Accepting connections.
+//! Accepting connections. `docs/limits.md` states the limits.
 
 use std::net::SocketAddr;
-use std::pin::Pin;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::{Extension, Router};
+use hyper::Request;
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
-use hyper_util::server::graceful::{GracefulShutdown, Watcher};
-use hyper_util::service::TowerToHyperService;
 use simroot_tls::{Acceptor, Credential, PeerNames, Psk, PskAcceptor, PskError, Suite};
+use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
-use tokio::time::{sleep, timeout};
-use tower::Layer;
+use tokio::time::sleep;
+use tower::ServiceExt;
 
-const MAX_CONNECTIONS: usize = 512;
+use crate::patience::{Activity, PIECE_LEN, Paced};
 
-/// For a request's head, an idle HTTP/1.1 connection, and an HTTP/2 ping.
-const PATIENCE: Duration = Duration::from_secs(30);
+const MAX_CONNECTIONS: u32 = 512;
+const MAX_HEAD_LEN: u32 = 32 << 10;
+const MAX_STREAMS: u32 = 200;
+
+/// Between HTTP/2's pings, and for the answer to one. They find a peer that died during a request.
+const PING_INTERVAL: Duration = Duration::from_secs(30);
+
+/// For GOAWAY to get through, so that a request which crosses it is not lost.
+const FAREWELL: Duration = Duration::from_secs(1);
 
 /// Who is at the other end. Every request has one as an [`Extension`].
 #[derive(Clone, Debug)]
@@ -38,8 +46,21 @@ pub async fn serve(
     router: Router,
     stopping: watch::Receiver<bool>,
 ) {
-    accept(listener, stopping, |stream, address, watcher| {
-        connection(stream, address, tls.clone(), router.clone(), watcher)
+    accept(listener, stopping, |stream, mut visit| {
+        let (tls, router) = (tls.clone(), router.clone());
+        async move {
+            let Some(tls) = tls else { return visit.serve(stream, None, router).await };
+            match visit.unless_dismissed(tls.accept(stream)).await {
+                Some(Ok(stream)) => {
+                    let names = PeerNames::of(&stream);
+                    visit.serve(stream, Some(names), router).await;
+                }
+                Some(Err(error)) => {
+                    tracing::info!(from = %visit.address, "refused a connection: {error}");
+                }
+                None => {}
+            }
+        }
     })
     .await;
 }
@@ -55,26 +76,23 @@ pub async fn serve_psk<T: Clone + Send + Sync + 'static>(
     router: Router,
     stopping: watch::Receiver<bool>,
 ) {
-    accept(listener, stopping, move |stream, address, watcher| {
+    accept(listener, stopping, move |stream, mut visit| {
         let (tls, router) = (tls.clone(), router.clone());
         let (look_up, refused) = (look_up.clone(), refused.clone());
         async move {
-            match tls.accept(stream, look_up).await {
-                Ok((mut stream, credential)) => {
-                    if timeout(PATIENCE, Pin::new(&mut stream).peek(&mut [0])).await.is_err() {
-                        return;
-                    }
+            match visit.unless_dismissed(tls.accept(stream, look_up)).await {
+                Some(Ok((stream, credential))) => {
                     let names = match &credential {
-                        Credential::Certificate(names) => Some(Arc::new(names.clone())),
+                        Credential::Certificate(names) => Some(names.clone()),
                         Credential::Psk(_) => None,
                     };
-                    let router = router.layer(Extension(credential));
-                    requests(stream, Remote { address, names }, router, watcher).await;
+                    visit.serve(stream, names, router.layer(Extension(credential))).await;
                 }
-                Err(error) => {
-                    tracing::info!(from = %address, "refused a connection: {error}");
+                Some(Err(error)) => {
+                    tracing::info!(from = %visit.address, "refused a connection: {error}");
                     refused(&error);
                 }
+                None => {}
             }
         }
     })
@@ -83,78 +101,123 @@ pub async fn serve_psk<T: Clone + Send + Sync + 'static>(
 
 async fn accept<F: Future<Output = ()> + Send + 'static>(
     listener: TcpListener,
-    mut stopping: watch::Receiver<bool>,
-    connection: impl Fn(TcpStream, SocketAddr, Watcher) -> F,
+    stopping: watch::Receiver<bool>,
+    connection: impl Fn(TcpStream, Visit) -> F,
 ) {
-    let (connections, graceful) =
-        (Arc::new(Semaphore::new(MAX_CONNECTIONS)), GracefulShutdown::new());
-    loop {
-        let next = async { (connections.clone().acquire_owned().await, listener.accept().await) };
-        let (permit, accepted) = tokio::select! {
-            next = next => next,
-            _ = stopping.wait_for(|&stop| stop) => break,
-        };
-        match accepted {
-            Ok((stream, address)) => {
-                if stream.set_nodelay(true).is_err() {
+    let (places, crowded) =
+        (Arc::new(Semaphore::new(MAX_CONNECTIONS as usize)), watch::Sender::new(false));
+    let admit = async {
+        loop {
+            let (stream, address) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    tracing::warn!("cannot accept a connection: {error}");
+                    sleep(Duration::from_secs(1)).await;
                     continue;
                 }
-                let connection = connection(stream, address, graceful.watcher());
+            };
+            if places.available_permits() == 0 {
+                crowded.send_replace(true);
+            }
+            let place = places.clone().acquire_owned().await;
+            crowded.send_if_modified(std::mem::take);
+            if prepare(&stream).is_ok() {
+                let (stopping, crowded) = (stopping.clone(), crowded.subscribe());
+                let visit = Visit { address, activity: Activity::new(), stopping, crowded };
+                let connection = connection(stream, visit);
                 tokio::spawn(async move {
                     connection.await;
-                    drop(permit);
+                    drop(place);
                 });
             }
-            Err(error) => {
-                tracing::warn!("cannot accept a connection: {error}");
-                sleep(Duration::from_secs(1)).await;
-            }
         }
+    };
+    tokio::select! {
+        () = admit => {}
+        () = stopped(stopping.clone()) => {}
     }
     drop(listener);
-    graceful.shutdown().await;
+    let _ = places.acquire_many(MAX_CONNECTIONS).await;
 }
 
-async fn connection(
-    stream: TcpStream,
+fn prepare(stream: &TcpStream) -> std::io::Result<()> {
+    let socket = SockRef::from(stream);
+    // Otherwise the kernel takes megabytes for a client that never reads, and hides a slow one's progress.
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_notsent_lowat(2 * PIECE_LEN as u32)?;
+    socket.set_tcp_nodelay(true)
+}
+
+async fn stopped(mut stopping: watch::Receiver<bool>) {
+    let _ = stopping.wait_for(|&stop| stop).await;
+}
+
+/// One connection's stay.
+struct Visit {
     address: SocketAddr,
-    tls: Option<Acceptor>,
-    router: Router,
-    watcher: Watcher,
-) {
-    // The protocol is not known, and so has no time-out, until the first octets come.
-    if timeout(PATIENCE, stream.readable()).await.is_err() {
-        return;
-    }
-    let Some(tls) = tls else {
-        return requests(stream, Remote { address, names: None }, router, watcher).await;
-    };
-    match tls.accept(stream).await {
-        Ok(stream) => {
-            let names = Some(Arc::new(PeerNames::of(&stream)));
-            requests(stream, Remote { address, names }, router, watcher).await;
+    activity: Activity,
+    stopping: watch::Receiver<bool>,
+    /// Whether another connection waits for a place.
+    crowded: watch::Receiver<bool>,
+}
+
+impl Visit {
+    /// `None` if the client's time runs out first, or the server stops.
+    async fn unless_dismissed<T>(&mut self, work: impl Future<Output = T>) -> Option<T> {
+        tokio::select! {
+            biased;
+            done = work => Some(done),
+            () = self.activity.overdue(&mut self.crowded) => None,
+            () = stopped(self.stopping.clone()) => None,
         }
-        Err(error) => tracing::info!(from = %address, "refused a connection: {error}"),
+    }
+
+    async fn serve(
+        mut self,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        names: Option<PeerNames>,
+        router: Router,
+    ) {
+        let (address, activity) = (self.address, self.activity.clone());
+        let remote = Remote { address, names: names.map(Arc::new) };
+        let service = service_fn(move |mut request: Request<_>| {
+            request.extensions_mut().insert(remote.clone());
+            let (exchange, response) =
+                (activity.begin(), router.clone().oneshot(request.map(Paced::new)));
+            async move { response.await.map(|response| response.map(|body| exchange.answer(body))) }
+        });
+        let builder = builder();
+        let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+        let ended = match self.unless_dismissed(&mut connection).await {
+            Some(ended) => ended,
+            None => {
+                connection.as_mut().graceful_shutdown();
+                let overdue = async {
+                    sleep(FAREWELL).await;
+                    self.activity.overdue(&mut self.crowded).await;
+                };
+                tokio::select! {
+                    ended = connection => ended,
+                    () = overdue => Err("the client was too slow".into()),
+                }
+            }
+        };
+        if let Err(error) = ended {
+            tracing::debug!(from = %address, "a connection ended: {error}");
+        }
     }
 }
 
-async fn requests(
-    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    remote: Remote,
-    router: Router,
-    watcher: Watcher,
-) {
+fn builder() -> Builder<TokioExecutor> {
     let mut builder = Builder::new(TokioExecutor::new());
-    builder.http1().timer(TokioTimer::new()).header_read_timeout(PATIENCE);
+    builder.http1().header_read_timeout(None).max_buf_size(MAX_HEAD_LEN as usize);
     builder
         .http2()
         .timer(TokioTimer::new())
-        .keep_alive_interval(PATIENCE)
-        .keep_alive_timeout(PATIENCE);
-    let (address, service) =
-        (remote.address, TowerToHyperService::new(Extension(remote).layer(router)));
-    if let Err(error) = watcher.watch(builder.serve_connection(TokioIo::new(stream), service)).await
-    {
-        tracing::debug!(from = %address, "a connection ended: {error}");
-    }
+        .max_header_list_size(MAX_HEAD_LEN)
+        .max_concurrent_streams(MAX_STREAMS)
+        .max_send_buf_size(PIECE_LEN)
+        .keep_alive_interval(PING_INTERVAL)
+        .keep_alive_timeout(PING_INTERVAL);
+    builder
 }

@@ -18,7 +18,7 @@ use crate::arguments::Globals;
 use engine::Engine;
 use options::Options;
 
-/// A device takes about 1.6 KB.
+/// A device takes about 2 KB.
 const MAX_DEVICES: u32 = 10_000_000;
 
 #[derive(Subcommand)]
@@ -38,6 +38,7 @@ pub(crate) fn run(command: Command, globals: &Globals) -> Result<()> {
 
 fn simulate(options: &Options, globals: &Globals) -> Result<()> {
     let (servers, members) = (options.servers()?, options.members()?);
+    crate::sockets::raise_open_file_limit();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let report =
         runtime.block_on(async { phases::run(Engine::new(members, servers, options)?).await })?;

@@ -23,6 +23,7 @@ mod fleet;
 mod gba;
 mod integrations;
 mod key_centre;
+mod listeners;
 mod management;
 mod manual;
 mod master_key;
