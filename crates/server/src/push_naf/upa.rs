@@ -23,8 +23,10 @@ const MAX_RESYNCS: u8 = 4;
 const RESYNC_PAUSE: Duration = Duration::from_secs(1);
 
 const BATCH: u32 = 256;
-/// The longest wait between looks at the store, to which other nodes may add.
+/// The longest wait between looks at the store.
 const IDLE: Duration = Duration::from_secs(30);
+/// The same in a cluster, where the node that scheduled a resend may have died.
+const IDLE_IN_CLUSTER: Duration = Duration::from_secs(2);
 
 pub(super) struct Upa {
     socket: UdpSocket,
@@ -81,14 +83,15 @@ impl PushNaf {
     /// Sends what is due, and deletes what has expired. The schedule is in the store, and so
     /// outlives the process.
     pub(super) async fn resend(self: Arc<Self>) {
+        let idle = if self.store.cluster().is_some() { IDLE_IN_CLUSTER } else { IDLE };
         loop {
-            let round = self.stored(|store| {
+            let round = self.stored(move |store| {
                 let due = store.claim_resends(clock::now(), BATCH)?;
                 let has_more = store.sweep_pushes(clock::now(), BATCH)? == BATCH as usize;
-                let next = store.next_resend()?.map_or(IDLE, clock::until);
-                Ok((due, if has_more { Duration::ZERO } else { next.min(IDLE) }))
+                let next = store.next_resend()?.map_or(idle, clock::until);
+                Ok((due, if has_more { Duration::ZERO } else { next.min(idle) }))
             });
-            let (due, pause) = round.await.unwrap_or((Vec::new(), IDLE));
+            let (due, pause) = round.await.unwrap_or((Vec::new(), idle));
             for (to, gpi) in due {
                 if let Err(error) = self.upa.send(&gpi, to).await {
                     tracing::debug!(%to, "cannot resend a GPI: {error}");

@@ -20,6 +20,7 @@ mod downlinks;
 mod eas;
 mod external_keys;
 mod fleet;
+mod full_disk;
 mod gba;
 mod integrations;
 mod key_centre;

@@ -14,6 +14,7 @@ use simroot_web::{Client, Destination};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
+use crate::cluster::{Postgres, next_node};
 use crate::monitoring::{await_metric, await_outcomes, dropped};
 use crate::support::*;
 
@@ -53,7 +54,11 @@ async fn answer(
 
 impl Mock {
     fn new() -> Self {
-        let (mut site, runtime) = (Installation::empty(), Runtime::new().unwrap());
+        Self::beside(Installation::empty())
+    }
+
+    fn beside(mut site: Installation) -> Self {
+        let runtime = Runtime::new().unwrap();
         let pki = TestPki::new(&site.path("pki")).unwrap();
         let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
         site.write("token", "opaque\n");
@@ -151,6 +156,31 @@ fn a_device_without_ip_sends_and_is_reached_even_after_a_crash() {
         assert_eq!(mock.downlink(&mut station, identity), Event::Downlink(b"open"));
     }
     assert_eq!(mock.site.readings(), ["meter@acme.test", "15550100"]);
+}
+
+#[test]
+#[ignore = "needs postgresql"]
+fn in_a_cluster_any_node_takes_the_scefs_next_notification() {
+    let server = Postgres::new();
+    let mut mock = Mock::beside(Installation::on(Some(server.url())));
+    let mut other = next_node(&mock.site, server.url());
+    other.write("token", "opaque");
+    let (mut station, identity) =
+        (Station::with(1, |config| config.push = true), ("externalId", "meter@acme.test"));
+    station.device.send(b"1").unwrap();
+    assert_eq!(mock.uplink(&mut station, identity), MessageKind::SessionRequest);
+    assert_eq!(mock.downlink(&mut station, identity), Event::Established);
+
+    std::mem::swap(&mut mock.site, &mut other);
+    assert_eq!(mock.uplink(&mut station, identity), MessageKind::Data);
+    assert_eq!(mock.downlink(&mut station, identity), Event::Receipted);
+
+    // The node that last heard from the device dies.
+    mock.site.stop(nix::sys::signal::Signal::SIGKILL);
+    std::mem::swap(&mut mock.site, &mut other);
+    succeed(&mut mock.site.command(&format!("downlink {} --text open", imsi(1))));
+    assert_eq!(mock.downlink(&mut station, identity), Event::Downlink(b"open"));
+    assert_eq!(mock.site.readings(), ["1"]);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The BM-SC's key management (TS 33.246 6.1 to 6.5), and the receiving device's.
 
+mod cluster;
 mod management;
 mod procedures;
 mod receivers;

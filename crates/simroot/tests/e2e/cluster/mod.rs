@@ -3,6 +3,7 @@
 mod any_node;
 mod connecting;
 mod faults;
+mod imports;
 mod moving;
 mod relay;
 mod server;
@@ -15,12 +16,12 @@ use simroot_best::device::Event;
 
 use crate::support::*;
 use relay::Relay;
-use server::Postgres;
+pub(crate) use server::Postgres;
 
 const MOMENT: Duration = Duration::from_millis(50);
 
 /// Running, with SIMs 1 to `sims` in the enterprise `acme`.
-fn first_node(url: String, config: &str, sims: u32) -> Installation {
+pub(crate) fn first_node(url: String, config: &str, sims: u32) -> Installation {
     let mut node = Installation::on(Some(url));
     node.configure(config);
     node.start();
@@ -28,10 +29,14 @@ fn first_node(url: String, config: &str, sims: u32) -> Installation {
     node
 }
 
-fn next_node(first: &Installation, url: String) -> Installation {
+pub(crate) fn next_node(first: &Installation, url: String) -> Installation {
+    next_node_with(first, url, &fs::read_to_string(first.path("data/simroot.toml")).unwrap())
+}
+
+pub(crate) fn next_node_with(first: &Installation, url: String, config: &str) -> Installation {
     let mut node = Installation::on(Some(url));
-    node.configure("");
-    for name in ["data/master.key", "data/api.token", "data/simroot.toml", "acme.csv"] {
+    node.configure(config);
+    for name in ["data/master.key", "data/api.token", "acme.csv"] {
         fs::copy(first.path(name), node.path(name)).unwrap();
     }
     node.start();
@@ -39,12 +44,12 @@ fn next_node(first: &Installation, url: String) -> Installation {
 }
 
 /// Sends each datagram to another node than the one before.
-fn alternate(station: &mut Station, nodes: [&Installation; 2], wanted: Event) {
+pub(crate) fn alternate(station: &mut Station, nodes: [&Installation; 2], wanted: Event) {
     eventually(&format!("{wanted:?}"), || {
         station.step(nodes[station.sent.len() % 2].hse(), MOMENT).filter(|event| *event == wanted)
     });
 }
 
-fn is_healthy(node: &Installation) -> bool {
+pub(crate) fn is_healthy(node: &Installation) -> bool {
     node.http("", "GET", "/healthz", "").0 == 200
 }

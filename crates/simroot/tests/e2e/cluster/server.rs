@@ -4,6 +4,7 @@ use std::fs::{self, Permissions};
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::os::unix::process::CommandExt;
+use std::path::Path;
 use std::process::Command;
 
 use simroot_tls::TlsFiles;
@@ -13,7 +14,7 @@ use crate::support::*;
 
 pub(super) const PASSWORD: &str = "correct-horse";
 
-pub(super) struct Postgres {
+pub(crate) struct Postgres {
     pub(super) port: u16,
     folder: TempDir,
     /// It refuses to run as root.
@@ -21,12 +22,16 @@ pub(super) struct Postgres {
 }
 
 impl Postgres {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self::with_tls(None)
     }
 
     pub(super) fn with_tls(tls: Option<&TlsFiles>) -> Self {
-        let folder = tempfile::tempdir().unwrap();
+        Self::within(&std::env::temp_dir(), tls)
+    }
+
+    pub(crate) fn within(parent: &Path, tls: Option<&TlsFiles>) -> Self {
+        let folder = tempfile::tempdir_in(parent).unwrap();
         let user = match folder.path().metadata().unwrap().uid() {
             0 => succeed(Command::new("id").args(["-u", "postgres"])).trim().parse().unwrap(),
             own => own,
@@ -74,7 +79,7 @@ impl Postgres {
         succeed(&mut self.command(program, words));
     }
 
-    pub(super) fn start(&self) {
+    pub(crate) fn start(&self) {
         self.run("pg_ctl", "start -D data -l log");
     }
 
@@ -83,7 +88,16 @@ impl Postgres {
         self.run("pg_ctl", "stop -D data -m immediate");
     }
 
-    pub(super) fn url(&self) -> String {
+    pub(crate) fn is_running(&self) -> bool {
+        self.command("pg_ctl", "status -D data").output().unwrap().status.success()
+    }
+
+    /// The next write then needs a new file. Without room for one, this very call may fail.
+    pub(crate) fn use_up_log_segment(&self) {
+        self.command("psql", &self.url()).args(["-c", "SELECT pg_switch_wal()"]).output().unwrap();
+    }
+
+    pub(crate) fn url(&self) -> String {
         url_at(self.port)
     }
 }

@@ -1,5 +1,6 @@
 //! An enterprise's own server, beside the operator's.
 
+mod cluster;
 mod delivery;
 mod interface;
 mod key_only;
@@ -26,7 +27,10 @@ struct Deployment {
 
 impl Deployment {
     fn new(eas_settings: &str) -> Self {
-        let mut hse = Installation::empty();
+        Self::on(Installation::empty(), eas_settings)
+    }
+
+    fn on(mut hse: Installation, eas_settings: &str) -> Self {
         let pki = TestPki::new(&hse.path("pki")).unwrap();
         hse.configure(&format!(
             "eas.tls = {}\neas.peers = [{{ enterprise = 'acme', name = 'acme.test' }}, {{ enterprise = 'other', name = 'other.test' }}]",

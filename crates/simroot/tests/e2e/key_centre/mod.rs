@@ -1,5 +1,6 @@
 //! The key centre (TS 33.259), and its two devices.
 
+mod cluster;
 mod devices;
 mod management;
 mod other_bsf;

@@ -2,6 +2,7 @@
 
 mod database;
 mod isolation;
+pub(crate) mod load;
 #[path = "../../../../store/tests/support/postgres.rs"]
 mod postgres;
 mod server;
@@ -10,7 +11,7 @@ mod station;
 use std::process::{Command, Output};
 use std::time::{Duration, Instant};
 
-pub(crate) use isolation::is_isolated;
+pub(crate) use isolation::{has_own_mounts, is_isolated};
 pub(crate) use postgres::psql;
 pub(crate) use serde_json::{Value, json};
 pub(crate) use server::Installation;

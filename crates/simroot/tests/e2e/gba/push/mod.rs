@@ -2,6 +2,7 @@
 
 mod access;
 mod bsf;
+mod cluster;
 mod delivery;
 mod outside;
 mod remote;
