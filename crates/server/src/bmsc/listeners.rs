@@ -26,7 +26,7 @@ use super::distribution::Distributor;
 use super::keys::RequestKeys;
 use super::{Bmsc, Counters, procedures, requests};
 use crate::Config;
-use crate::bsf::{Bsf, LocalNaf};
+use crate::bsf::{Allowance, Bsf, LocalNaf};
 use crate::metrics::Metrics;
 use crate::process::{listen, reachable};
 
@@ -91,6 +91,7 @@ impl Listeners {
             delivery_url: delivery_urls.1,
             key_groups: section.key_groups(),
             repair_room: u64::from(section.repair_storage_mib.0) << 20,
+            procedure_allowance: Allowance::default(),
             counters: Counters::new(metrics),
             work: Notify::new(),
             progress: watch::Sender::new(()),

@@ -19,6 +19,7 @@ use simroot_mbms::{GroupId, MskId};
 use simroot_store::{BmscTerms, ServiceKey, Store};
 use tokio::sync::{Notify, watch};
 
+use crate::bsf::Allowance;
 use crate::metrics::{Labels, Metrics};
 use keys::Subscriber;
 pub(crate) use leases::Grant;
@@ -40,6 +41,7 @@ pub(crate) struct Bmsc {
     pub(crate) key_groups: RangeInclusive<u16>,
     /// How many octets of files each enterprise may keep for repair.
     pub(crate) repair_room: u64,
+    procedure_allowance: Allowance<{ procedures::REQUESTS_PER_MINUTE }>,
     counters: Counters,
     /// Wakes the distributor.
     work: Notify,

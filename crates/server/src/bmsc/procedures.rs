@@ -20,9 +20,20 @@ use crate::offload::offload;
 
 const MAX_REPORTED_FILES: usize = 64;
 
+/// Of one SIM, repairs and reports together. Each reads up to 512 KiB, or commits.
+pub(super) const REQUESTS_PER_MINUTE: u8 = 240;
+
 /// They are served behind Digest under the MRK.
 pub(super) fn routes() -> Router<Arc<Bmsc>> {
     Router::new().route("/repair/{name}", get(repair)).route("/reports/{name}", post(reports))
+}
+
+/// A device takes 503 as a reason to try again, and its retries span a minute.
+fn admit(bmsc: &Bmsc, imsi: Imsi) -> Result<(), Refusal> {
+    bmsc.procedure_allowance.take(imsi).then_some(()).ok_or_else(|| {
+        let detail = format!("a SIM may ask {REQUESTS_PER_MINUTE} times a minute; try again later");
+        refusal(StatusCode::SERVICE_UNAVAILABLE, detail)
+    })
 }
 
 /// A file of a service that the device is registered for.
@@ -53,6 +64,7 @@ async fn repair(
     Path(name): Path<String>,
     RawQuery(query): RawQuery,
 ) -> Result<impl IntoResponse, Refusal> {
+    admit(&bmsc, imsi)?;
     let answer =
         move |store: &dyn Store| Ok(symbols(store, imsi, &name, &query.unwrap_or_default()));
     let container = offload(&bmsc.store, answer).await.map_err(unavailable)??;
@@ -85,6 +97,7 @@ async fn reports(
     Path(name): Path<String>,
     body: Bytes,
 ) -> Result<(), Refusal> {
+    admit(&bmsc, imsi)?;
     let outcomes = report::parse(&body).filter(|all| (1..=MAX_REPORTED_FILES).contains(&all.len()));
     let outcomes = outcomes.ok_or_else(|| {
         let detail =

@@ -142,3 +142,23 @@ fn a_replaced_muk_cannot_come_back() {
     let again = old.ask(&site, Procedure::Register, &[named("news")]);
     assert!(matches!(again, Err(GbaError::KeyRefused(_))), "{again:?}");
 }
+
+#[test]
+fn one_sim_may_ask_for_repair_only_so_often() {
+    let site = site_with("", "");
+    let (url, mut client) = (url(&site, "/repair/news?fileURI=x"), UaClient::new(PATIENCE));
+    let mut status = |Terminal { btid, mrk, .. }: &Terminal| {
+        let mut request = UaRequest::new("GET", &url);
+        request.naf = Some(SERVER);
+        match client.send(&request, btid, mrk) {
+            Ok(response) => response.status,
+            Err(error) => panic!("{error}"),
+        }
+    };
+    let [eager, other] = [1, 2].map(|sim| Terminal::new(&site, sim));
+    [&eager, &other].into_iter().for_each(|terminal| terminal.register(&site));
+    // A new minute may begin meanwhile.
+    let served = (0..500).take_while(|_| status(&eager) == 404).count();
+    assert!((240..=480).contains(&served), "{served}");
+    assert_eq!(status(&other), 404);
+}
