@@ -8,9 +8,11 @@ mod duty;
 mod feed;
 mod guard;
 mod mqtt;
+mod readers;
 mod settings;
 mod udp;
 mod webhook;
+mod worker;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -20,16 +22,14 @@ use anyhow::{Result, ensure};
 use axum::http::StatusCode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
-use simroot_best::Timestamp;
-use simroot_store::{Enterprise, Integration, Store, StoredUplink};
+use simroot_store::{Enterprise, Integration, Store};
 use tokio::runtime::Handle as Runtime;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tokio::task::AbortHandle;
-use tokio::time::{Instant, sleep};
+use tokio::time::sleep;
 use zeroize::Zeroizing;
 
+use crate::api::Role;
 use crate::api::problem::Problem;
-use crate::api::{Role, UplinkView};
 use crate::clock;
 use crate::config::{IntegrationsSection, RetentionSection};
 use crate::locking::lock;
@@ -39,17 +39,15 @@ use dial::Dialler;
 use duty::Term;
 use feed::Feed;
 pub(crate) use guard::Guard;
+pub(crate) use readers::MAX_STREAMS;
+use readers::Readers;
 pub(crate) use settings::{Format, Kind, Settings};
+use worker::{Worker, event};
 
 /// Per enterprise.
 const MAX_INTEGRATIONS: u32 = 8;
-pub(crate) const MAX_STREAMS: usize = 16;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
-
-/// How often the log is looked at while uplinks keep coming.
-const LOOK_INTERVAL: Duration = Duration::from_millis(20);
 
 /// All cursors are stored in one transaction this often, so that the HSE seldom waits for one.
 const SAVE_INTERVAL: Duration = Duration::from_millis(250);
@@ -66,14 +64,6 @@ pub(crate) struct Delivery {
     changing: tokio::sync::Mutex<()>,
     /// In a cluster, where the node that has the duty fills `running` from the store.
     term: Option<Term>,
-}
-
-/// What the readers of one enterprise's log share.
-struct Readers {
-    arrivals: watch::Sender<()>,
-    streams: Arc<Semaphore>,
-    /// The latest deletion that the log says a reader has missed.
-    reported_miss: i64,
 }
 
 impl Delivery {
@@ -174,69 +164,6 @@ impl Delivery {
         Ok(())
     }
 
-    fn readers_of<T>(&self, enterprise: i64, work: impl FnOnce(&mut Readers) -> T) -> T {
-        work(lock(&self.readers).entry(enterprise).or_insert_with(|| Readers {
-            arrivals: watch::Sender::new(()),
-            streams: Arc::new(Semaphore::new(MAX_STREAMS)),
-            reported_miss: 0,
-        }))
-    }
-
-    /// A place for one more stream of events, and what changes when the enterprise has new uplinks.
-    pub(crate) fn admit_stream(
-        &self,
-        enterprise: i64,
-    ) -> Option<(OwnedSemaphorePermit, watch::Receiver<()>)> {
-        self.readers_of(enterprise, |readers| {
-            Some((readers.streams.clone().try_acquire_owned().ok()?, readers.arrivals.subscribe()))
-        })
-    }
-
-    /// Logs that a reader has missed uplinks, once for each deletion.
-    pub(crate) fn report_miss(&self, enterprise: &Enterprise, after: i64, through: i64) {
-        let swap = |readers: &mut Readers| std::mem::replace(&mut readers.reported_miss, through);
-        if self.readers_of(enterprise.id, swap) != through {
-            tracing::warn!(
-                enterprise = enterprise.name,
-                after,
-                through,
-                "a reader has missed uplinks that retention deleted"
-            );
-        }
-    }
-
-    /// When retention may delete an uplink that arrived at that time.
-    pub(crate) fn expiry(&self, received_at: Timestamp) -> Timestamp {
-        received_at.after(self.retention.uplinks.0)
-    }
-
-    pub(crate) fn is_expiring(&self, received_at: Timestamp) -> bool {
-        received_at < clock::ago(self.retention.warning_age())
-    }
-
-    /// Wakes only the enterprises that have news, so that idle integrations cost nothing.
-    async fn announce_arrivals(self: Arc<Self>, mut stored: watch::Receiver<()>, mut seen: i64) {
-        loop {
-            sleep(LOOK_INTERVAL).await;
-            match offload(&self.store, move |store| store.arrivals(seen)).await {
-                Ok(arrivals) => {
-                    for (enterprise, last) in arrivals {
-                        seen = seen.max(last);
-                        self.readers_of(enterprise, |readers| readers.arrivals.send_replace(()));
-                    }
-                }
-                Err(error) => {
-                    tracing::error!("cannot look for new uplinks: {error}");
-                    sleep(FIRST_PAUSE).await;
-                    continue;
-                }
-            }
-            if stored.changed().await.is_err() {
-                return;
-            }
-        }
-    }
-
     async fn keep_saving(self: Arc<Self>) {
         let (saver, mut was_failing) = (Saver(self), false);
         loop {
@@ -271,44 +198,4 @@ impl Drop for Saver {
         // If it fails, some uplinks are delivered again.
         let _ = self.0.save();
     }
-}
-
-/// One running integration.
-struct Worker {
-    settings: Settings,
-    dialler: Dialler,
-    feed: Arc<Feed>,
-    store: Arc<dyn Store>,
-    role: Role,
-}
-
-impl Worker {
-    async fn run(self) {
-        let mut pause = FIRST_PAUSE;
-        loop {
-            let (cursor, started) = (self.feed.cursor(), Instant::now());
-            let Err(error) = match self.dialler.target.kind {
-                Kind::Webhook => webhook::run(&self).await,
-                Kind::Mqtt => mqtt::run(&self).await,
-                Kind::Udp => udp::run(&self).await,
-            };
-            if self.feed.cursor() != cursor || started.elapsed() > LONGEST_PAUSE {
-                pause = FIRST_PAUSE;
-            }
-            tracing::warn!(
-                integration = self.feed.id,
-                "cannot deliver, and will try again within {pause:?}: {error}"
-            );
-            self.feed.failed(error.to_string());
-            // At random, so that an endpoint that returns is not met by everyone at once.
-            let share = f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX);
-            sleep(pause.mul_f64(1.0 - share / 2.0)).await;
-            pause = LONGEST_PAUSE.min(pause * 2);
-        }
-    }
-}
-
-/// The API's uplink object.
-fn event(uplink: StoredUplink) -> Result<String> {
-    Ok(serde_json::to_string(&UplinkView::from(uplink))?)
 }
