@@ -7,7 +7,7 @@ use simroot_best::Timestamp;
 use crate::{Page, Result};
 
 /// How many bootstraps a SIM may have. One more ends the oldest.
-pub const MAX_BOOTSTRAPS: u32 = 16;
+pub(crate) const MAX_BOOTSTRAPS: u32 = 16;
 
 /// Whom a run of AKA on Ub is with, and on what terms.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use simroot_mbms::flute::Layout;
 use crate::{Broadcast, Page, Result};
 
 /// An enterprise's, at one time.
-pub const MAX_BROADCAST_FILES: u32 = 10_000;
+pub(crate) const MAX_BROADCAST_FILES: u32 = 10_000;
 /// A DCF is stored in parts of this many octets.
 pub const FILE_PART_LEN: usize = 64 << 10;
 

@@ -11,7 +11,7 @@ use simroot_mbms::{BackOff, SrtpPolicy};
 use crate::{Enterprise, Page, Result};
 
 /// So that one enterprise cannot take every number.
-pub const MAX_KEY_GROUPS_PER_ENTERPRISE: u32 = 256;
+pub(crate) const MAX_KEY_GROUPS_PER_ENTERPRISE: u32 = 256;
 
 /// An MBMS User Service.
 #[derive(Clone, Debug)]

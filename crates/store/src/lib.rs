@@ -35,18 +35,20 @@ mod upkeep;
 mod vector_cache;
 
 pub use access::{Access, Attempt, AuditEntry, Grant, Token};
-pub use bootstraps::{Bootstrap, Bootstraps, MAX_BOOTSTRAPS, UbChallenge, UbTerms};
+use bootstraps::MAX_BOOTSTRAPS;
+pub use bootstraps::{Bootstrap, Bootstraps, UbChallenge, UbTerms};
+use broadcast_files::MAX_BROADCAST_FILES;
 pub use broadcast_files::{
-    BroadcastFile, BroadcastFiles, FILE_PART_LEN, FileRefusal, FileTerms, MAX_BROADCAST_FILES,
-    Reception,
+    BroadcastFile, BroadcastFiles, FILE_PART_LEN, FileRefusal, FileTerms, Reception,
 };
 pub use broadcast_keys::{
     BmscTerms, BroadcastKeys, Contact, DueMessage, Lease, LeaseWish, Leased, MskPurpose, Served,
     ServiceKey, Wish,
 };
+use broadcasts::MAX_KEY_GROUPS_PER_ENTERPRISE;
 pub use broadcasts::{
     Audience, Broadcast, BroadcastRefusal, BroadcastTerms, Broadcasts, GroupChange, GroupChoice,
-    GroupTerms, KeyGroup, MAX_KEY_GROUPS_PER_ENTERPRISE, Member, MskDelivery, NewBroadcast,
+    GroupTerms, KeyGroup, Member, MskDelivery, NewBroadcast,
 };
 pub use database::Database;
 pub use directory::{
@@ -62,9 +64,9 @@ pub use links::{Links, NonIpRoute, Registration};
 pub use messages::{Downlink, DownlinkStatus, Messages, Retention, StoredUplink, Tidied};
 pub use nafs::{Naf, NafConflict, NafPolicy, Nafs};
 pub use postgres::{Cluster, DatabaseUrl, Duty, Loan, Needed, SILENCE_LIMIT};
+use push::MAX_PUSH_ASSOCIATIONS;
 pub use push::{
-    MAX_PUSH_ASSOCIATIONS, PushAdded, PushAssociation, PushRegistration, PushRoute, Pushes,
-    Resending, StoredPush,
+    PushAdded, PushAssociation, PushRegistration, PushRoute, Pushes, Resending, StoredPush,
 };
 pub use remote_devices::{IssuedKey, RemoteDevice, RemoteDevices, Taken};
 pub use sealing::MasterKey;
@@ -72,7 +74,8 @@ pub use search::Search;
 pub use sessions::{Commit, Revocation, Sessions};
 pub use suci_keys::{SuciKey, SuciKeys};
 pub use upkeep::{Census, Upkeep};
-pub use vector_cache::{MAX_CACHED_VECTORS, Shelf, VectorCache};
+use vector_cache::MAX_CACHED_VECTORS;
+pub use vector_cache::{Shelf, VectorCache};
 
 /// A whole store.
 pub trait Store:

@@ -12,7 +12,7 @@ use simroot_gba::{NafId, NafKey};
 use crate::{Page, Result};
 
 /// A SIM keeps this many associations with each of its enterprises. One more ends the oldest.
-pub const MAX_PUSH_ASSOCIATIONS: u32 = 32;
+pub(crate) const MAX_PUSH_ASSOCIATIONS: u32 = 32;
 
 /// How a GPI reaches a device: annex B's delivery method and UE_Trp.
 #[derive(Clone, Debug, PartialEq, Eq)]

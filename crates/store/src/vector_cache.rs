@@ -6,7 +6,7 @@ use simroot_best::Timestamp;
 use crate::Result;
 
 /// The most that one SIM has cached, on all its shelves. The oldest make room.
-pub const MAX_CACHED_VECTORS: u32 = 64;
+pub(crate) const MAX_CACHED_VECTORS: u32 = 64;
 
 /// Vectors that can stand in for each other.
 #[derive(Clone, Copy, Debug)]
