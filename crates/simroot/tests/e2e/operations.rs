@@ -18,6 +18,7 @@ fn status_counts_what_there_is_and_fails_without_a_server() {
     assert_eq!(status["endpoints"], site.endpoints);
     let text = succeed(&mut site.command("status"));
     assert!(text.contains("healthy") && text.contains(&site.hse().to_string()), "{text}");
+    assert!(text.contains(site.endpoints["push_naf"]["psk_tls"].as_str().unwrap()), "{text}");
     site.stop(Signal::SIGTERM);
     fail(&mut site.command("status"), "no server is running");
 }
