@@ -19,19 +19,20 @@ pub(crate) struct Arguments {
     /// K_E2Mint, as 16 or 32 octets in hex. With it, a wrong MAC is an error
     #[arg(long, value_name = "HEX")]
     int_key: Option<String>,
-    /// [default: eea2 with --enc-key, else eea0]
+    /// The cipher [default: eea2 with --enc-key, else eea0]
     #[arg(long, ignore_case = true, value_parser = one_of(Cipher::ALL, Cipher::name))]
     cipher: Option<Cipher>,
+    /// The integrity algorithm
     #[arg(long, ignore_case = true, default_value = "eia2", value_parser = one_of(Integrity::ALL, Integrity::name))]
     integrity: Integrity,
     /// The datagram goes to the device
     #[arg(long)]
     downlink: bool,
     /// Octets of the MAC
-    #[arg(long, default_value_t = 4, value_parser = PossibleValuesParser::new(["4", "8", "12", "16"]).try_map(|len| len.parse::<u8>()))]
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = PossibleValuesParser::new(["4", "8", "12", "16"]).try_map(|len| len.parse::<u8>()))]
     mac_length: u8,
     /// Octets of the user plane's data length field
-    #[arg(long, default_value_t = 0, value_parser = clap::value_parser!(u8).range(0..=4))]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u8).range(0..=4))]
     data_length_size: u8,
 }
 

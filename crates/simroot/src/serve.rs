@@ -18,7 +18,7 @@ pub(crate) struct Arguments {
     process: Process,
     #[command(flatten)]
     cluster: Cluster,
-    /// Where SIMs without keys here get their vectors: s6a://HOST:PORT, swx://HOST:PORT, or a UDM's http:// URL
+    /// Where SIMs without keys here get their vectors: HOST:PORT after s6a://, swx:// or zh://, or a UDM's http:// URL
     #[arg(long, value_name = "URL")]
     vectors: Option<String>,
 }

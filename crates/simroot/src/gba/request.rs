@@ -22,7 +22,7 @@ pub(crate) struct Request {
     /// The Ua security protocol identifier
     #[arg(long, value_name = "HEX", default_value_t = UaProtocol::HTTP_DIGEST)]
     ua_protocol: UaProtocol,
-    /// [default: POST with a payload, otherwise GET]
+    /// The HTTP method [default: POST with a payload, otherwise GET]
     #[arg(long)]
     method: Option<String>,
     /// The payload's media type
