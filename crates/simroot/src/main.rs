@@ -1,5 +1,6 @@
 //! The `simroot` command.
 
+mod airtime;
 mod api_client;
 mod arguments;
 mod companion;
@@ -61,6 +62,8 @@ enum Command {
     /// Load a server with many simulated devices, and report how it kept up
     #[command(subcommand)]
     Fleet(Box<fleet::Command>),
+    /// Estimate what security costs a device in airtime and battery, with BEST and with others
+    Airtime(airtime::Arguments),
     /// Explain a datagram, and decrypt it if given its keys
     Decode(decode::Arguments),
     /// Print a shell's completions
@@ -90,6 +93,7 @@ fn main() -> ExitCode {
         Command::Companion(command) => companion::run(*command, &globals),
         Command::Broadcast(command) => media::run(command, &globals),
         Command::Fleet(command) => fleet::run(*command, &globals),
+        Command::Airtime(arguments) => airtime::run(&arguments, &globals),
         Command::Decode(arguments) => decode::run(&arguments, &globals),
     };
     match result {

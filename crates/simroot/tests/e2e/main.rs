@@ -1,6 +1,7 @@
 //! The `simroot` binary, run as its users run it. One test program, so that it is linked once.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod airtime;
 mod api_access;
 mod api_document;
 mod api_input;
