@@ -328,7 +328,7 @@ impl HostDevice {
     }
 }
 
-fn connect(hse: SocketAddr) -> io::Result<UdpSocket> {
+pub(crate) fn connect(hse: SocketAddr) -> io::Result<UdpSocket> {
     let any: SocketAddr = if hse.is_ipv4() {
         (Ipv4Addr::UNSPECIFIED, 0).into()
     } else {

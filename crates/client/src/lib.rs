@@ -10,6 +10,9 @@ pub mod gba;
 mod lock;
 pub mod push;
 mod state_file;
+#[cfg(feature = "experimental")]
+#[doc(hidden)]
+pub mod study;
 
 pub use card::{Card, Identity, Modem, Reader, RealCard, StoredCard};
 pub use device::{HostDevice, Report, Timing};

@@ -62,6 +62,9 @@ pub struct Endpoints {
     /// Where the SCEF sends its notifications, if there is a `[nidd]` section.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub nidd: Option<String>,
+    /// Experimental: where the HSE takes ESP in UDP.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub esp: Option<SocketAddr>,
 }
 
 /// How to reach the API of a server or an EAS on this host.

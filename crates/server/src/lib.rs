@@ -31,6 +31,7 @@ mod restore;
 mod server;
 mod services;
 mod serving;
+mod study;
 mod traffic;
 mod vectors;
 

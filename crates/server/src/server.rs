@@ -21,7 +21,7 @@ use crate::nidd::{NonIp, Scef};
 use crate::process::{GRACE, Options, open_store, reachable, stop_on_signals};
 use crate::services::{Common, CoreNetwork, GbaServices};
 use crate::traffic::Traffic;
-use crate::{cluster, housekeeping, imports};
+use crate::{cluster, housekeeping, imports, study};
 
 /// A running server. Dropping it stops it.
 pub struct Server {
@@ -75,11 +75,13 @@ impl Server {
         let core = runtime.block_on(CoreNetwork::start(common, auc))?;
         let gba = runtime.block_on(GbaServices::start(common, &core.bsf))?;
         let linked = LinkedHse::start(common, sockets, &core, &runtime)?;
-        let endpoints = endpoints(config, &listener, &linked, &core, &gba)?;
+        let esp = runtime.block_on(study::start_esp(common, linked.handle.clone()))?;
+        let endpoints = Endpoints { esp, ..endpoints(config, &listener, &linked, &core, &gba)? };
 
         let LinkedHse { handle: hse, queue, links, scef, .. } = linked;
         let (bmsc, push_naf) = (gba.broadcast.bmsc.clone(), gba.push_naf.clone());
-        let role = Role::Hse { hse: hse.clone(), scef, bmsc, auc_ind, push_naf };
+        let has_study = config.experimental.is_some();
+        let role = Role::Hse { hse: hse.clone(), scef, bmsc, auc_ind, push_naf, has_study };
         let (section, tasks) = (&config.integrations, runtime.handle());
         let delivery = Delivery::start(
             store.clone(),
@@ -212,6 +214,7 @@ fn endpoints(
         emsdp_all,
         api: api.url.clone(),
         api_fingerprint: api.fingerprint(),
+        esp: None,
         s6a: core.serving.s6a_address(),
         sbi: core.serving.sbi_url(),
         ub: gba.bsf.ub.clone(),

@@ -17,6 +17,7 @@ use crate::metrics::Metrics;
 use crate::process::GRACE;
 use crate::push_naf::{PushEndpoints, PushNaf};
 use crate::serving::Serving;
+use crate::study::Emks;
 use crate::vectors::Sources;
 
 /// What every service starts from.
@@ -45,7 +46,9 @@ impl CoreNetwork {
         let aanf = Aanf { store: store.clone(), key_lifetime: config.aanf.key_lifetime.0 };
         let naanf = akma::router(&config.aanf, aanf.clone(), &bsf, metrics)?;
         let external_keys = Arc::new(ExternalKeys::start(config, &bsf, aanf, metrics)?);
-        let serving = Serving::start(config, &sources, &bsf, naanf, any_port, stopping).await?;
+        let study = Emks::start(config, store, metrics)?;
+        let serving =
+            Serving::start(config, &sources, &bsf, naanf, study, any_port, stopping).await?;
         sources.await_first_connections().await;
         Ok(Self { sources, bsf, external_keys, serving })
     }

@@ -17,6 +17,7 @@ mod output;
 mod serve;
 mod sim_secrets;
 mod sockets;
+mod study;
 mod upkeep;
 
 use std::process::ExitCode;
@@ -66,6 +67,9 @@ enum Command {
     Airtime(airtime::Arguments),
     /// Explain a datagram, and decrypt it if given its keys
     Decode(decode::Arguments),
+    /// Experimental: the solutions of TR 33.863 that were never standardised
+    #[command(subcommand)]
+    Study(Box<study::Command>),
     /// Print a shell's completions
     Completions {
         /// The shell
@@ -94,6 +98,7 @@ fn main() -> ExitCode {
         Command::Broadcast(command) => media::run(command, &globals),
         Command::Fleet(command) => fleet::run(*command, &globals),
         Command::Airtime(arguments) => airtime::run(&arguments, &globals),
+        Command::Study(command) => study::run(*command, &globals),
         Command::Decode(arguments) => decode::run(&arguments, &globals),
     };
     match result {

@@ -26,6 +26,7 @@ mod search;
 mod sessions;
 mod sql;
 mod sqlite;
+mod study;
 mod suci_keys;
 #[cfg(test)]
 #[path = "../tests/support/mod.rs"]
@@ -72,6 +73,7 @@ pub use remote_devices::{IssuedKey, RemoteDevice, RemoteDevices, Taken};
 pub use sealing::MasterKey;
 pub use search::Search;
 pub use sessions::{Commit, Revocation, Sessions};
+pub use study::{EspReading, StudyKey, StudyKeys};
 pub use suci_keys::{SuciKey, SuciKeys};
 pub use upkeep::{Census, Upkeep};
 use vector_cache::MAX_CACHED_VECTORS;
@@ -96,6 +98,7 @@ pub trait Store:
     + Nafs
     + RemoteDevices
     + ExternalKeys
+    + StudyKeys
     + SuciKeys
     + VectorCache
     + Send

@@ -31,6 +31,7 @@ mod sessions;
 mod sim_check;
 mod sim_imports;
 mod sims;
+mod study;
 mod suci_keys;
 mod tokens;
 mod traffic;
@@ -92,6 +93,8 @@ pub(crate) enum Role {
         bmsc: Arc<Bmsc>,
         auc_ind: u8,
         push_naf: Arc<PushNaf>,
+        /// Whether the EMKS of TR 33.863 runs.
+        has_study: bool,
     },
     Eas(Arc<Node>),
 }
@@ -121,7 +124,7 @@ fn routes(role: &Role) -> Routes {
     ];
     // These lie under a SIM's two paths.
     let mut of_sim = vec![downlinks::of_sim(), sessions::of_sim(), sims::of_sim()];
-    if let Role::Hse { auc_ind, push_naf, .. } = role {
+    if let Role::Hse { auc_ind, push_naf, has_study, .. } = role {
         routes.push(devices::at_hse());
         routes.push(broadcasts::at_hse());
         routes.push(enterprises::at_hse());
@@ -140,6 +143,7 @@ fn routes(role: &Role) -> Routes {
         of_sim.push(push::of_sim(push_naf));
         of_sim.push(sim_check::of_sim(*auc_ind));
         of_sim.push(sims::of_sim_at_hse());
+        of_sim.extend(has_study.then(study::of_sim));
     } else {
         of_sim.push(keys::of_sim());
     }

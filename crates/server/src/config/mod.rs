@@ -3,6 +3,7 @@
 mod bmsc;
 mod bsf;
 mod check;
+mod experimental;
 mod hse;
 mod integrations;
 mod keys;
@@ -29,6 +30,8 @@ use crate::process::Options;
 use bmsc::BmscSection;
 pub(crate) use bsf::BsfSection;
 pub use check::check_config;
+use experimental::ExperimentalSection;
+pub(crate) use experimental::PushTarget;
 use hse::HseSection;
 pub(crate) use integrations::{IntegrationsSection, Network};
 pub(crate) use keys::{AanfSection, Upstream, UssRule};
@@ -65,6 +68,7 @@ pub(crate) struct Config {
     pub(crate) aanf: AanfSection,
     pub(crate) eas: Option<EasSection>,
     pub(crate) nidd: Option<NiddSection>,
+    pub(crate) experimental: Option<ExperimentalSection>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -169,6 +173,7 @@ impl Config {
         self.bmsc.anchor(folder);
         self.anchor_key_services(folder);
         self.push_naf.anchor(folder);
+        self.experimental.iter_mut().for_each(|section| section.anchor(folder));
         let (nidd_tls, nidd_token) = self
             .nidd
             .as_mut()
@@ -204,6 +209,7 @@ impl Config {
         self.s6a.check()?;
         self.sbi.check()?;
         self.nidd.as_ref().map(NiddSection::check).transpose()?;
+        self.experimental.iter().try_for_each(|section| section.check(&self.hse.policy()))?;
         self.bsf.check()?;
         self.bmsc.check()?;
         self.check_key_services()?;

@@ -20,7 +20,7 @@ use crate::offload::offload;
 use crate::push_naf::keys::{is_ptid, presented};
 use crate::traffic::Fate;
 use crate::vectors::{Failure, Log};
-use crate::{Config, clock};
+use crate::{Config, clock, study};
 
 /// With its sources silent, the HSE keeps most of its places for vectors.
 const SHARE_OF_AWAITED: usize = 4;
@@ -31,6 +31,8 @@ pub(crate) struct ExternalKeys {
     built_in_aanf: Aanf,
     other_aanf: Option<Naanf>,
     naf_id: NafId,
+    /// Whether the EMKS of TR 33.863 runs.
+    has_study: bool,
     places: Semaphore,
     metrics: Metrics,
     log: Log,
@@ -55,6 +57,7 @@ impl ExternalKeys {
             built_in_aanf: aanf,
             other_aanf: Naanf::new(&section.aanf).context("cannot use external_keys.aanf")?,
             naf_id: config.hse_naf_id()?,
+            has_study: config.experimental.is_some(),
             places: Semaphore::new(awaited.div_ceil(SHARE_OF_AWAITED)),
             metrics: metrics.clone(),
             log: Log::default(),
@@ -118,6 +121,11 @@ impl ExternalKeys {
     async fn provisioned(&self, of: Binding, name: &str) -> Result<Found, KeyError> {
         let keys = self.stored(move |store| store.proprietary_keys(of)).await?;
         let key = keys.iter().rfind(|key| name.is_empty() || key.name == name);
+        if let Some(id) = study::named_key(name).filter(|_| self.has_study && key.is_none()) {
+            let (key, expires) =
+                self.stored(move |store| study::best_key(store, of.imsi, id)).await?;
+            return Ok((key, of.imsi, expires));
+        }
         let method = ExternalMethod::Proprietary;
         Ok((
             key.and_then(|key| ExternalKey::new(method, key.name.as_bytes(), &key.key)),

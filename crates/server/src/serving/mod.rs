@@ -15,6 +15,7 @@ use tokio::task::JoinHandle;
 use crate::Config;
 use crate::bsf::{Bsf, nbsp, zh};
 use crate::process::{listen, reachable};
+use crate::study::Emks;
 use crate::vectors::Sources;
 
 pub(crate) struct Serving {
@@ -29,6 +30,7 @@ impl Serving {
         sources: &Arc<Sources>,
         bsf: &Bsf,
         naanf: axum::Router,
+        study: Option<Emks>,
         any_port: bool,
         stopping: &watch::Sender<bool>,
     ) -> Result<Self> {
@@ -44,6 +46,7 @@ impl Serving {
             config,
             address("S6a", config.s6a.listen(), config.s6a.tls.is_some()),
             sources.clone(),
+            study.map(Arc::new),
             zh::routes(bsf),
         )?;
 

@@ -10,12 +10,14 @@ use simroot_diameter::s6a::{Air, VectorKind, Vectors};
 use simroot_diameter::{ResultCode, Routes, Server, ServerConfig, Transport, Tuning};
 
 use crate::Config;
+use crate::study::Emks;
 use crate::vectors::Sources;
 
 pub(super) fn start(
     config: &Config,
     listen: SocketAddr,
     sources: Arc<Sources>,
+    study: Option<Arc<Emks>>,
     others: Routes,
 ) -> Result<Server> {
     let section = &config.s6a;
@@ -35,7 +37,7 @@ pub(super) fn start(
         relays: section.relays.clone(),
         tuning: Tuning { request_timeout, ..Tuning::default() },
     };
-    let routes = others.serve(move |air, _| answer(sources.clone(), air));
+    let routes = others.serve(move |air, _| answer(sources.clone(), study.clone(), air));
     Server::start(settings, routes)
         .context("cannot serve S6a; check [s6a] and [diameter], or pass --any-port")
 }
@@ -51,9 +53,13 @@ pub(crate) fn result_code(denial: Denial, unknown: ResultCode) -> ResultCode {
     }
 }
 
-async fn answer(sources: Arc<Sources>, air: Air) -> Result<Vectors, ResultCode> {
+async fn answer(
+    sources: Arc<Sources>,
+    study: Option<Arc<Emks>>,
+    air: Air,
+) -> Result<Vectors, ResultCode> {
     let vectors = sources
-        .answer_air(&air)
+        .answer_air(&air, study.as_deref())
         .await
         .map_err(|denial| result_code(denial, ResultCode::USER_UNKNOWN))?;
     Ok(match air.kind {

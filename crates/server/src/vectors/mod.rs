@@ -27,6 +27,7 @@ use crate::auc::{Auc, Query, Quintet};
 use crate::config::SourceSection;
 use crate::metrics::{Metrics, vector_outcome};
 use crate::offload::offload;
+use crate::study::Emks;
 pub(crate) use gba::{GbaNeed, GbaVector};
 pub(crate) use guard::{Failure, Log};
 use meter::Meter;
@@ -142,20 +143,31 @@ impl Sources {
     }
 
     /// For a peer on S6a: from the built-in AuC, or as the EMKS.
-    pub(crate) async fn answer_air(&self, air: &Air) -> Result<Vec<Vector>, Denial> {
-        let vectors = self.vectors_for_peer(air).await;
+    pub(crate) async fn answer_air(
+        &self,
+        air: &Air,
+        study: Option<&Emks>,
+    ) -> Result<Vec<Vector>, Denial> {
+        let vectors = self.vectors_for_peer(air, study).await;
         self.metrics.request("auc", "s6a", vector_outcome(&vectors));
         vectors
     }
 
-    async fn vectors_for_peer(&self, air: &Air) -> Result<Vec<Vector>, Denial> {
+    async fn vectors_for_peer(
+        &self,
+        air: &Air,
+        study: Option<&Emks>,
+    ) -> Result<Vec<Vector>, Denial> {
         let (imsi, source) = (air.imsi, self.admit(air.imsi).await?);
         match &source.backend {
             Backend::Auc { .. } => {
                 let method = diameter::method_of(air.kind);
                 let resynchronise = air.resync.map(|resync| (resync.rand, resync.auts));
                 let query = Query { imsi, method, count: air.count, resynchronise };
-                let quintets = self.auc.quintets(query).await?;
+                let mut quintets = self.auc.quintets(query).await?;
+                if let Some(emks) = study {
+                    emks.take_keys(imsi, method, &mut quintets).await?;
+                }
                 Ok(quintets
                     .iter()
                     .map(|quintet| quintet.vector(method, air.visited_plmn))

@@ -37,6 +37,7 @@ mod policy;
 mod secrets;
 mod sim_files;
 mod store_failure;
+mod study;
 mod support;
 mod tokens;
 mod upgrade;

@@ -12,7 +12,8 @@ use crate::{Error, MasterKey, Result};
 
 /// The schema's version is the number of these that have been applied. Together they have the
 /// tables and columns of SQLite's, which a test checks.
-const MIGRATIONS: &[&str] = &[include_str!("migrations/001_initial.sql")];
+const MIGRATIONS: &[&str] =
+    &[include_str!("migrations/001_initial.sql"), include_str!("migrations/002_study.sql")];
 
 /// Changes nothing unless the schema is ours, is not too new, and opens with `master`. Returns
 /// the data key as it is stored, too.

@@ -64,7 +64,7 @@ typed!(Integer, number => (*number).into(), u8, u16, u32, i32);
 typed!(Integer, number => *number, i64);
 typed!(Integer, number => number.get().into(), std::num::NonZeroU16);
 typed!(Text, text => text, str, String);
-typed!(Octets, octets => octets, [u8], Vec<u8>, [u8; 2], [u8; 16], [u8; 32]);
+typed!(Octets, octets => octets, [u8], Vec<u8>, [u8; 2], [u8; 6], [u8; 16], [u8; 32]);
 
 impl<T: Param + ?Sized> Param for &T {
     fn value(&self) -> Value<'_> {

@@ -31,6 +31,7 @@ const MIGRATIONS: &[&str] = &[
     include_str!("migrations/009_broadcasts.sql"),
     include_str!("migrations/010_keys.sql"),
     include_str!("migrations/011_broadcast_files.sql"),
+    include_str!("migrations/012_study.sql"),
 ];
 
 /// "SIMR", in the file's header.

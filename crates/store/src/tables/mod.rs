@@ -16,6 +16,7 @@ mod recovery;
 mod remote_devices;
 mod search;
 mod sequences;
+mod study;
 mod suci_keys;
 mod upkeep;
 mod vector_cache;

@@ -26,6 +26,8 @@ pub(crate) fn recover(store: &Database) -> Result<()> {
         execute(transaction, "DELETE FROM push_associations", ())?;
         bootstraps::forget_all(transaction)?;
         execute_batch(transaction, "DELETE FROM akma_anchors; DELETE FROM issued_keys")?;
+        // Their replay windows have gone back.
+        execute(transaction, "DELETE FROM study_keys", ())?;
         store.recover_broadcasts(transaction, now)?;
         // These may have been sent since, and a command must not run twice.
         execute_batch(

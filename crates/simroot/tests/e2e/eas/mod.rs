@@ -19,14 +19,14 @@ use crate::support::*;
 const KEY: [u8; 16] = [0x77; 16];
 
 /// An HSE that lists the EASs of `acme` and `other`, and acme's EAS with an enterprise key.
-struct Deployment {
-    hse: Installation,
-    eas: Installation,
+pub(crate) struct Deployment {
+    pub(crate) hse: Installation,
+    pub(crate) eas: Installation,
     pki: TestPki,
 }
 
 impl Deployment {
-    fn new(eas_settings: &str) -> Self {
+    pub(crate) fn new(eas_settings: &str) -> Self {
         Self::on(Installation::empty(), eas_settings)
     }
 
