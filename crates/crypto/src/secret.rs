@@ -4,7 +4,6 @@ use core::fmt;
 use core::marker::PhantomData;
 
 use subtle::ConstantTimeEq;
-use zeroize::Zeroize;
 
 /// `N` secret octets: wiped on drop, compared in constant time, and silent in `Debug`.
 ///
@@ -59,8 +58,16 @@ impl<Purpose, const N: usize> Drop for Secret<Purpose, N> {
 }
 
 /// Not generic, so that firmware has one copy for every size of secret.
+#[cfg(target_os = "none")]
 fn wipe(octets: &mut [u8]) {
-    octets.iter_mut().zeroize();
+    zeroize::Zeroize::zeroize(&mut octets.iter_mut());
+}
+
+#[cfg(not(target_os = "none"))]
+#[inline]
+fn wipe(octets: &mut [u8]) {
+    octets.fill(0);
+    zeroize::optimization_barrier(octets);
 }
 
 /// Compares in a time that depends on the lengths alone.

@@ -1,7 +1,7 @@
 //! AES-128 and SHA-256, and the modes over them. The rest of the crate reaches them only here.
 //!
-//! A host uses RustCrypto's AES modes, which work on several blocks at once. Bare metal, and any
-//! build with the chip's own AES, uses compact ones, which need one block function and no more.
+//! An x86-64 host uses the processor's AES directly, and other hosts RustCrypto's modes. Bare metal,
+//! and any build with the chip's own AES, uses compact ones, which need one block function and no more.
 
 #[cfg(any(test, target_os = "none", feature = "external-aes"))]
 mod compact_modes;
@@ -20,6 +20,10 @@ mod hmac;
 mod software_aes;
 #[cfg(test)]
 mod tests;
+#[cfg(all(target_arch = "x86_64", not(any(target_os = "none", feature = "external-aes"))))]
+mod x86;
+#[cfg(all(target_arch = "x86_64", not(any(target_os = "none", feature = "external-aes"))))]
+mod x86_aes;
 
 #[cfg(any(target_os = "none", feature = "external-aes"))]
 pub(crate) use compact_modes::{cmac, ctr};
@@ -29,13 +33,18 @@ pub(crate) use compact_sha256::Sha256;
 pub(crate) use external_aes::Aes128;
 #[cfg(feature = "external-sha256")]
 pub(crate) use external_sha256::Sha256;
-#[cfg(not(any(target_os = "none", feature = "external-aes")))]
+#[cfg(not(any(target_os = "none", target_arch = "x86_64", feature = "external-aes")))]
 pub(crate) use fast_modes::{cmac, ctr};
 #[cfg(not(any(target_os = "none", feature = "external-sha256")))]
 pub(crate) use fast_sha256::Sha256;
 pub(crate) use hmac::hmac;
-#[cfg(not(feature = "external-aes"))]
+#[cfg(not(any(
+    feature = "external-aes",
+    all(target_arch = "x86_64", not(target_os = "none"))
+)))]
 pub(crate) use software_aes::Aes128;
+#[cfg(all(target_arch = "x86_64", not(any(target_os = "none", feature = "external-aes"))))]
+pub(crate) use x86::{Aes128, cmac, ctr};
 
 fn xor(into: &mut [u8], from: &[u8]) {
     into.iter_mut().zip(from).for_each(|(a, b)| *a ^= b);

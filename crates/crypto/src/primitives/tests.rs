@@ -18,16 +18,18 @@ fn pattern(len: usize) -> Vec<u8> {
 fn counter_mode_and_cmac_agree_at_every_length() {
     for len in 0..=300 {
         let (key, message) = ([len as u8; 16], pattern(len));
-        assert_eq!(
-            compact::cmac(&key, b"a prefix", &message),
-            fast::cmac(&key, b"a prefix", &message)
-        );
+        // This build's own are the processor's, on x86-64.
+        for cmac in [compact::cmac, super::cmac] {
+            assert_eq!(cmac(&key, b"a prefix", &message), fast::cmac(&key, b"a prefix", &message));
+        }
         // The second count wraps after one block.
         for first_block in [[0; 16], [0xff; 16]] {
-            let (mut ours, mut theirs) = (message.clone(), message.clone());
-            compact::ctr(&key, &first_block, &mut ours);
-            fast::ctr(&key, &first_block, &mut theirs);
-            assert_eq!(ours, theirs);
+            for ctr in [compact::ctr, super::ctr] {
+                let (mut ours, mut theirs) = (message.clone(), message.clone());
+                ctr(&key, &first_block, &mut ours);
+                fast::ctr(&key, &first_block, &mut theirs);
+                assert_eq!(ours, theirs);
+            }
         }
     }
 }
