@@ -54,6 +54,11 @@ impl Bucket {
     }
 
     #[cfg(feature = "hse")]
+    pub(crate) fn emptier(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+
+    #[cfg(feature = "hse")]
     pub(crate) fn write(self, out: &mut crate::octets::Writer) {
         out.u64(self.0.as_millis());
     }

@@ -3,6 +3,8 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use zeroize::Zeroizing;
+
 use crate::octets::{Reader, Writer};
 
 const VERSION: u8 = 1;
@@ -30,11 +32,25 @@ pub(crate) fn read_record<T>(
     }
 }
 
-/// Measures first, so that no reallocation leaves a copy of a key behind.
+/// Its length is known before it is on the heap, so that no reallocation leaves a key behind.
 pub(crate) fn write_record(write: impl Fn(&mut Writer)) -> Vec<u8> {
-    let mut measure = Writer::new(&mut []);
-    write(&mut measure);
-    let mut record = vec![VERSION; 1 + measure.len()];
-    write(&mut Writer::new(&mut record[1..]));
-    record
+    let mut draft = Zeroizing::new([0; 256]);
+    let mut out = Writer::new(&mut *draft);
+    out.u8(VERSION);
+    write(&mut out);
+    out.written().map(Vec::from).unwrap_or_else(|| {
+        let mut record = vec![VERSION; out.len()];
+        write(&mut Writer::new(&mut record[1..]));
+        record
+    })
+}
+
+/// For a record without secrets, which must fit in `room`.
+#[cfg(feature = "hse")]
+pub(crate) fn write_record_in(room: &mut [u8], write: impl FnOnce(&mut Writer)) -> &[u8] {
+    let mut out = Writer::new(room);
+    out.u8(VERSION);
+    write(&mut out);
+    debug_assert!(out.written().is_some());
+    out.finish().unwrap_or_default()
 }

@@ -18,8 +18,11 @@ pub(crate) async fn run(store: Arc<dyn Store>, settings: RetentionSection) {
         .min(settings.downlinks.0)
         .min(settings.audit.0)
         .clamp(Duration::from_secs(1), Duration::from_secs(60));
-    let mut warned = HashMap::new();
+    let (mut warned, mut is_behind) = (HashMap::new(), false);
     loop {
+        if !is_behind {
+            fold(&store).await;
+        }
         let retention = Retention {
             uplinks_before: clock::ago(settings.uplinks.0),
             downlinks_before: clock::ago(settings.downlinks.0),
@@ -45,12 +48,22 @@ pub(crate) async fn run(store: Arc<dyn Store>, settings: RetentionSection) {
             false
         }) || more;
         let more_files = offload(&store, |store| store.tidy_broadcast_files(clock::now())).await;
-        let more = more_files.unwrap_or_else(|error| {
+        is_behind = more_files.unwrap_or_else(|error| {
             tracing::error!("cannot delete old broadcast files: {error}");
             false
         }) || more;
         // The short pause lets the HSE's commit in.
-        tokio::time::sleep(if more { Duration::from_millis(10) } else { period }).await;
+        tokio::time::sleep(if is_behind { Duration::from_millis(10) } else { period }).await;
+    }
+}
+
+async fn fold(store: &Arc<dyn Store>) {
+    // Dropped with this task, so that a server which is stopping does not wait for the rest.
+    let running = Arc::new(());
+    let watched = Arc::downgrade(&running);
+    let folded = offload(store, move |store| store.fold_progress(&|| watched.strong_count() > 0));
+    if let Err(error) = folded.await {
+        tracing::error!("cannot bring the stored sessions up to date: {error}");
     }
 }
 

@@ -117,6 +117,9 @@ pub trait Directory {
     /// The SIM with that IMSI.
     fn sim(&self, imsi: Imsi) -> Result<Option<Sim>>;
 
+    /// The same for several at once.
+    fn sims_named(&self, imsis: &[Imsi]) -> Result<Vec<Option<Sim>>>;
+
     /// The other enterprises that the SIM may have sessions with.
     fn shares(&self, imsi: Imsi) -> Result<Vec<Enterprise>>;
 

@@ -29,13 +29,17 @@ pub struct Revocation {
 }
 
 /// The HSE's state, for a server that has the store to itself. Nodes use [`crate::Cluster`], and of
-/// this only the recovery.
+/// this only the recovery; they have nothing to fold.
 pub trait Sessions {
     /// Stores all of `commit` or none.
     fn commit(&self, commit: &Commit) -> Result<()>;
 
     /// Calls `restore` with each session's secret part and its latest progress.
     fn load_sessions(&self, restore: &mut dyn FnMut(&[u8], &[u8])) -> Result<()>;
+
+    /// Writes the progress that uplinks carry into their sessions, after which they may be deleted.
+    /// It takes many short transactions, and gives up between two unless `go_on`.
+    fn fold_progress(&self, go_on: &dyn Fn() -> bool) -> Result<()>;
 
     /// The sessions that must end.
     fn revocations(&self) -> Result<Vec<Revocation>>;

@@ -4,13 +4,12 @@ use alloc::vec::Vec;
 use core::net::SocketAddr;
 use core::{fmt, mem};
 
-use simroot_aka::Imsi;
 use zeroize::Zeroizing;
 
 use super::readings::Arrival;
 use super::session::Session;
-use super::{Binding, IdentityRequest, Label, ToEas, VectorRequest};
-use crate::{MessageKind, SessionId, Timestamp};
+use super::{Binding, IdentityRequest, Label, ToEas, Uplinks, VectorRequest};
+use crate::{MessageKind, SessionId};
 
 /// Where a device is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,25 +34,6 @@ impl fmt::Display for Peer {
     }
 }
 
-/// A verified reading.
-#[derive(Clone, Debug)]
-pub struct Uplink {
-    /// Whose it is.
-    pub imsi: Imsi,
-    /// Whom it is for, as the [`Grant`](super::Grant) said.
-    pub enterprise: i64,
-    /// The session that carried it.
-    pub session: SessionId,
-    /// Its counter in that session.
-    pub counter: u32,
-    /// When it arrived.
-    pub received_at: Timestamp,
-    /// The reading.
-    pub payload: Vec<u8>,
-    /// Supersedes the session's [`SavedSession::progress`], so that a reading costs one append.
-    pub progress: Vec<u8>,
-}
-
 /// A session as it is stored.
 #[derive(Clone)]
 pub struct SavedSession {
@@ -69,7 +49,7 @@ pub struct SavedSession {
 #[derive(Default)]
 pub struct Changes {
     /// Readings, in order of arrival.
-    pub uplinks: Vec<Uplink>,
+    pub uplinks: Uplinks,
     /// Sessions to add or replace.
     pub saved: Vec<SavedSession>,
     /// Sessions to delete.
@@ -125,8 +105,7 @@ pub(super) struct Outbox {
     pub(super) identity_requests: Vec<IdentityRequest>,
     pub(super) to_eas: Vec<(i64, ToEas)>,
     pub(super) vector_requests: Vec<VectorRequest>,
-    /// Counts batches.
-    pub(super) number: u64,
+    taken: u64,
 }
 
 impl Outbox {
@@ -145,8 +124,17 @@ impl Outbox {
         &mut self.batch.datagrams
     }
 
-    pub(super) fn deliver(&mut self, uplink: Uplink) {
-        self.batch.changes.uplinks.push(uplink);
+    pub(super) fn uplinks(&self) -> &Uplinks {
+        &self.batch.changes.uplinks
+    }
+
+    pub(super) fn uplinks_mut(&mut self) -> &mut Uplinks {
+        &mut self.batch.changes.uplinks
+    }
+
+    /// Of this batch, counted from 1.
+    pub(super) fn number(&self) -> u64 {
+        self.taken + 1
     }
 
     pub(super) fn changed(&mut self, id: SessionId) {
@@ -169,6 +157,7 @@ impl Outbox {
     pub(super) fn take(&mut self, save: impl Fn(SessionId) -> Option<SavedSession>) -> Batch {
         self.changed.sort_unstable();
         self.changed.dedup();
+        self.batch.changes.saved.reserve(self.changed.len());
         for id in self.changed.drain(..) {
             match save(id) {
                 Some(session) => self.batch.changes.saved.push(session),
@@ -176,7 +165,9 @@ impl Outbox {
             }
         }
         self.heard_from.clear();
-        self.number += 1;
-        mem::take(&mut self.batch)
+        self.taken += 1;
+        let changes = Changes { uplinks: Uplinks::like(self.uplinks()), ..Changes::default() };
+        let datagrams = Vec::with_capacity(self.batch.datagrams.len());
+        mem::replace(&mut self.batch, Batch { changes, datagrams })
     }
 }

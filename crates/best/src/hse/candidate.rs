@@ -3,6 +3,7 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use simroot_aka::Imsi;
 use simroot_crypto::Direction;
 
 use super::eas_link::offer_of;
@@ -10,8 +11,10 @@ use super::external::Origin;
 use super::material::Prompt;
 use super::session::{Buckets, Candidate, Progress, Session};
 use super::start::AwaitedStart;
+use super::table::NEVER;
 use super::vectors::Purpose;
 use super::{Binding, Grant, Hse};
+use crate::limit::Bucket;
 use crate::protection::{Body, Keyset};
 use crate::replay::Received;
 use crate::terms::Terms;
@@ -37,10 +40,8 @@ impl Hse {
         random: u64,
     ) -> Option<()> {
         let fields = start.request.fields()?;
-        let method = material.keying();
-        self.policy.methods(&fields).ok().filter(|methods| methods.contains(&method))?;
-        let terms = self.policy.terms(&fields, method).ok()?;
-        let id = self.ids.draw(now, random, |id| self.sessions.contains_key(&id))?;
+        let terms = self.policy.terms_by(&fields, material.keying())?;
+        let id = self.ids.draw(now, random, |id| self.sessions.contains(&id))?;
         let (keys, prompt, origin) =
             material.derive(KeyId::FIRST, fields.nonce, &terms, fields.enterprise)?;
         let offer = offer_of(start.imsi, id, &terms, &keys);
@@ -64,17 +65,19 @@ impl Hse {
         let agreement =
             KeyAgreement { confirm, key_id: keys.id, source: prompt.source(origin.as_ref())? };
         let mut buffer = [0; MAX_DATAGRAM];
-        let len = request.answer((&terms, &keys), agreement, enterprise_key_id, |start| {
-            terms.suite.in_clear().seal(
-                &keys,
-                Direction::Downlink,
-                id,
-                Counter::FIRST,
-                Body::Control(start),
-                &mut buffer,
-            )
-        })?;
-        let (start, fields) = (buffer.get(..len)?, request.fields()?);
+        let fields = request.fields()?;
+        let len =
+            request.answer(&fields, (&terms, &keys), agreement, enterprise_key_id, |start| {
+                terms.suite.in_clear().seal(
+                    &keys,
+                    Direction::Downlink,
+                    id,
+                    Counter::FIRST,
+                    Body::Control(start),
+                    &mut buffer,
+                )
+            })?;
+        let start = buffer.get(..len)?;
         self.out.send(peer, start, Some(Binding { imsi, enterprise }), MessageKind::SessionStart);
         self.out.changed(id);
 
@@ -107,16 +110,22 @@ impl Hse {
                 expected: prompt.expectation().map(|(rand, xres)| (rand, xres.clone())),
             })),
             buckets: Buckets::default(),
-            timer: None,
-            uplink_batch: None,
+            sim_vectors: Bucket::default(),
+            timer: NEVER,
+            uplink_batch: 0,
         };
-        self.insert(now, Box::new(session));
+        self.insert(now, session);
 
-        let candidates = self.sessions_of(imsi).filter(|session| session.candidate.is_some());
-        let surplus: Vec<_> =
-            candidates.rev().skip(self.policy.limits.candidates.max(1)).map(|old| old.id).collect();
-        surplus.into_iter().for_each(|old| self.remove(now, old));
+        while let Some(oldest) = self.surplus_candidate(imsi) {
+            self.remove(now, oldest);
+        }
         Some(())
+    }
+
+    fn surplus_candidate(&self, imsi: Imsi) -> Option<SessionId> {
+        let candidates = || self.sessions.of_sim(imsi).filter(|one| one.candidate.is_some());
+        candidates().nth(self.policy.limits.candidates.max(1))?;
+        candidates().min_by_key(|one| one.serial).map(|oldest| oldest.id)
     }
 
     /// The device has shown that it holds a candidate's key, so what came before is discarded.
@@ -127,8 +136,9 @@ impl Hse {
         self.out.key_confirmed(session);
         let (binding, serial) = (session.binding(), session.serial);
         let superseded = |old: &&Session| old.binding() == binding && old.serial < serial;
-        let older: Vec<_> =
-            self.sessions_of(binding.imsi).filter(superseded).map(|old| old.id).collect();
+        let mut older =
+            Vec::from_iter(self.sessions.of_sim(binding.imsi).filter(superseded).map(|old| old.id));
+        older.sort_unstable();
         older.into_iter().for_each(|old| self.remove(now, old));
     }
 }

@@ -94,7 +94,7 @@ impl Hse {
             }
             _ => {}
         }
-        self.forget_if_idle(now, ticket.imsi);
+        self.rest_subscriber(now, ticket.imsi);
     }
 
     /// Acts on the EAS's word about a frame. `downlinks` are its frames for a device that has
@@ -183,7 +183,8 @@ impl Hse {
                 && session.terms.mode == Mode::KeyOnly
                 && session.closing_since().is_none()
         };
-        let keys = self.sessions_of(binding.imsi).filter(is_eligible).flat_map(Session::all_keys);
+        let keys =
+            self.sessions.of_sim(binding.imsi).filter(is_eligible).flat_map(Session::all_keys);
         keys.filter_map(|keys| keys.eas.as_ref()).find(|key| key.id == id).cloned()
     }
 
@@ -203,11 +204,7 @@ impl Hse {
     /// Has the EAS take a key before `purpose` goes on.
     pub(super) fn offer(&mut self, binding: Binding, offer: Offer, purpose: Purpose) {
         let ticket = Ticket { imsi: binding.imsi, serial: self.take_serial() };
-        self.subscribers
-            .entry(binding.imsi)
-            .or_default()
-            .awaited
-            .push(Awaited { serial: ticket.serial, purpose });
+        self.wake_subscriber(binding.imsi).awaited.push(Awaited { serial: ticket.serial, purpose });
         self.awaited += 1;
         self.out.to_eas.push((binding.enterprise, ToEas::Offer(ticket, offer)));
     }

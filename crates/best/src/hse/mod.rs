@@ -23,19 +23,21 @@ mod refresh;
 mod rejects;
 mod session;
 mod shared;
+mod standing;
 mod start;
+mod subscribers;
+mod table;
 mod timers;
+mod uplinks;
 mod vectors;
 
-use alloc::boxed::Box;
-use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
 use hashbrown::HashMap;
 use simroot_aka::{Imsi, Plmn};
 use simroot_crypto::{Cipher, Integrity};
 
-pub use batch::{Batch, Changes, Outgoing, Peer, SavedSession, Uplink};
+pub use batch::{Batch, Changes, Outgoing, Peer, SavedSession};
 pub use eas_link::{EasRefusal, Relayed, ToEas};
 pub use external::{KeyWanted, SaltedKey};
 pub use limits::Limits;
@@ -46,10 +48,11 @@ pub use policy::{Encryption, Policy};
 
 pub use refresh::KeyAction;
 pub use shared::{Postponed, SharedSession, SharedSim};
+pub use standing::Standing;
+pub use uplinks::{Uplink, Uplinks};
 pub use vectors::{Denial, Grant, IdentityRequest, Ticket, VectorRequest, Wanted};
 
 pub use crate::keying::Keying;
-use crate::limit::Bucket;
 pub use crate::limit::Rate;
 use crate::protection::Body;
 pub use crate::stored::UnreadableSession;
@@ -60,16 +63,16 @@ use observe::Census;
 use rejects::SourceBuckets;
 use session::{Session, Task, TaskKind};
 use shared::Shared;
-use vectors::Awaited;
+use subscribers::Subscriber;
+use table::Table;
 
 /// The network's end of BEST.
 pub struct Hse {
     policy: Policy,
-    sessions: HashMap<SessionId, Box<Session>>,
+    sessions: Table,
     subscribers: HashMap<Imsi, Subscriber>,
     census: Census,
     ids: IdPool,
-    timers: BTreeSet<(Timestamp, SessionId)>,
     rejects: SourceBuckets,
     reveals: SourceBuckets,
     /// Orders sessions, and tells one ticket from another.
@@ -88,15 +91,6 @@ pub struct Binding {
     pub imsi: Imsi,
     /// The enterprise, as a [`Grant`] named it.
     pub enterprise: i64,
-}
-
-/// What is in progress for one SIM.
-#[derive(Default)]
-struct Subscriber {
-    /// Oldest first.
-    sessions: Vec<SessionId>,
-    awaited: Vec<Awaited>,
-    vectors: Bucket,
 }
 
 /// A confirmed session, described without its keys.
@@ -135,11 +129,10 @@ impl Hse {
     pub fn new(policy: Policy) -> Self {
         Self {
             policy,
-            sessions: HashMap::new(),
+            sessions: Table::default(),
             subscribers: HashMap::new(),
             census: Census::default(),
             ids: IdPool::Own(Default::default()),
-            timers: BTreeSet::new(),
             rejects: SourceBuckets::default(),
             reveals: SourceBuckets::default(),
             next_serial: 0,
@@ -191,7 +184,7 @@ impl Hse {
         if session.terms.mode.has_eas() {
             return Err(Unable::OtherMode);
         }
-        if session.uplink_batch != Some(self.out.number) && !session.takes_push(now, &self.policy) {
+        if session.uplink_batch != self.out.number() && !session.takes_push(now, &self.policy) {
             return Err(Unable::Asleep);
         }
         if payload.len() > session.terms.suite.max_payload() {
@@ -209,11 +202,13 @@ impl Hse {
     pub fn terminate(&mut self, now: Timestamp, imsi: Imsi, enterprise: Option<i64>) -> bool {
         self.withdraw_tickets(imsi);
         let affected = self
-            .sessions_of(imsi)
+            .sessions
+            .of_sim(imsi)
             .filter(|session| enterprise.is_none_or(|id| id == session.enterprise));
-        let affected: Vec<_> = affected.map(|session| (session.id, session.is_open())).collect();
+        let mut affected = Vec::from_iter(affected.map(|session| (session.id, session.is_open())));
+        affected.sort_unstable();
         affected.iter().for_each(|&(id, _)| self.close(now, id));
-        self.forget_if_idle(now, imsi);
+        self.rest_subscriber(now, imsi);
         affected.iter().any(|&(_, was_open)| was_open)
     }
 
@@ -238,13 +233,9 @@ impl Hse {
         self.out.take(|id| self.sessions.get(&id).map(|session| session.save()))
     }
 
-    fn sessions_of(&self, imsi: Imsi) -> impl DoubleEndedIterator<Item = &Session> {
-        let ids = self.subscribers.get(&imsi).map_or(&[][..], |subscriber| &subscriber.sessions);
-        ids.iter().filter_map(|id| self.sessions.get(id).map(Box::as_ref))
-    }
-
     fn open_session(&self, binding: Binding) -> Option<&Session> {
-        self.sessions_of(binding.imsi)
+        self.sessions
+            .of_sim(binding.imsi)
             .find(|session| session.binding() == binding && session.is_open())
     }
 
@@ -253,44 +244,27 @@ impl Hse {
         self.next_serial
     }
 
-    fn insert(&mut self, now: Timestamp, session: Box<Session>) {
+    fn insert(&mut self, now: Timestamp, session: Session) {
         let id = session.id;
-        let siblings = &mut self.subscribers.entry(session.imsi).or_default().sessions;
-        let is_older =
-            |id: &SessionId| self.sessions.get(id).is_some_and(|old| old.serial < session.serial);
-        siblings.insert(siblings.partition_point(is_older), id);
         self.census.enter(&session);
         self.ids.occupy(id);
-        self.sessions.insert(id, session);
+        self.sessions.insert(session);
         self.arm_timer(now, id);
     }
 
     fn remove(&mut self, now: Timestamp, id: SessionId) {
-        let Some(session) = self.sessions.remove(&id) else { return };
-        self.census.leave(&session);
-        if let Some(timer) = session.timer {
-            self.timers.remove(&(timer, id));
-        }
-        if let Some(subscriber) = self.subscribers.get_mut(&session.imsi) {
-            subscriber.sessions.retain(|&other| other != id);
-        }
+        let Some(session) = self.sessions.get(&id) else { return };
+        let imsi = session.imsi;
+        self.census.leave(session);
         if session.closing_since().is_none() {
-            self.out.tell_eas(&session, ToEas::Ended(session.imsi, id));
+            self.out.tell_eas(session, ToEas::Ended(imsi, id));
         }
+        // The session may be the one that keeps the SIM's allowance.
+        self.wake_subscriber(imsi);
+        self.sessions.remove(&id);
+        self.rest_subscriber(now, imsi);
         self.ids.release(id, now.after(self.policy.limits.id_rest));
         self.out.changed(id);
-        self.forget_if_idle(now, session.imsi);
-    }
-
-    fn forget_if_idle(&mut self, now: Timestamp, imsi: Imsi) {
-        let is_idle = |subscriber: &Subscriber| {
-            subscriber.sessions.is_empty()
-                && subscriber.awaited.is_empty()
-                && subscriber.vectors.is_full(now)
-        };
-        if self.subscribers.get(&imsi).is_some_and(is_idle) {
-            self.subscribers.remove(&imsi);
-        }
     }
 
     /// Moves a counter on, as if everything up to `used` had been sent.
@@ -302,12 +276,14 @@ impl Hse {
     /// The keysets of the SIM's sessions.
     #[cfg(test)]
     pub(crate) fn keysets(&self, imsi: Imsi) -> Vec<crate::protection::Keyset> {
-        self.sessions_of(imsi).flat_map(Session::all_keys).cloned().collect()
+        self.sessions.of_sim(imsi).flat_map(Session::all_keys).cloned().collect()
     }
 
     /// How many SIMs take up memory.
     #[cfg(test)]
     pub(crate) fn tracked_subscribers(&self) -> usize {
-        self.subscribers.len()
+        let with_sessions = self.sessions.values().map(|session| session.imsi);
+        hashbrown::HashSet::<_>::from_iter(with_sessions.chain(self.subscribers.keys().copied()))
+            .len()
     }
 }

@@ -122,7 +122,7 @@ impl Hse {
 
     /// The payload, right after an [`Outcome::Uplink`](super::Outcome::Uplink) from [`Hse::receive`].
     pub fn latest_reading(&self) -> Option<&[u8]> {
-        self.out.arrivals.last().map(|arrival| &arrival.uplink.payload[..])
+        self.out.uplinks().iter().next_back().map(|uplink| uplink.payload)
     }
 
     /// How much it holds.

@@ -97,8 +97,25 @@ impl Default for Policy {
 impl Policy {
     /// The methods that could serve a request, the preferred first. Never empty.
     pub(super) fn methods(&self, request: &SessionRequest) -> Result<Vec<Keying>, RejectReason> {
+        let methods = Vec::from_iter(self.agreeable_methods(request)?);
+        self.terms(request, *methods.first().ok_or(RejectReason::METHOD_UNSUPPORTED)?)?;
+        Ok(methods)
+    }
+
+    /// The terms for a request, if `method` is one of its [`Self::methods`].
+    pub(super) fn terms_by(&self, request: &SessionRequest, method: Keying) -> Option<Terms> {
+        self.agreeable_methods(request).ok()?.find(|&one| one == method)?;
+        self.terms(request, method).ok()
+    }
+
+    fn agreeable_methods(
+        &self,
+        request: &SessionRequest,
+    ) -> Result<impl Iterator<Item = Keying>, RejectReason> {
         let offer = &request.config;
-        let is_possible = |&method: &Method| match method {
+        let external = KeyWanted::by(request)?.map(|wanted| Keying::External(wanted.method));
+        let is_possible = move |&method: &Method| match method {
+            _ if external.is_some() => false,
             Method::Umts => true,
             // An earlier release is not sent the octet that would name any other.
             _ => {
@@ -107,24 +124,12 @@ impl Policy {
                     && (!method.is_5g() || request.serving_network.is_some())
             }
         };
-        let mut methods: Vec<_> = match KeyWanted::by(request)? {
-            Some(wanted) => [Keying::External(wanted.method)].into(),
-            None => [Method::FiveG, Method::EapAkaPrime, Method::Eps, Method::Umts]
-                .into_iter()
-                .filter(is_possible)
-                .map(Keying::Aka)
-                .collect(),
-        };
-        methods.retain(|&method| self.allows(method));
-        self.terms(request, *methods.first().ok_or(RejectReason::METHOD_UNSUPPORTED)?)?;
-        Ok(methods)
+        let aka = [Method::FiveG, Method::EapAkaPrime, Method::Eps, Method::Umts];
+        let methods = aka.into_iter().filter(is_possible).map(Keying::Aka).chain(external);
+        Ok(methods.filter(|&method| self.allows(method)))
     }
 
-    pub(super) fn terms(
-        &self,
-        request: &SessionRequest,
-        method: Keying,
-    ) -> Result<Terms, RejectReason> {
+    fn terms(&self, request: &SessionRequest, method: Keying) -> Result<Terms, RejectReason> {
         let offer = &request.config;
         let mode = match (offer.user_emsdp, request.to_eas) {
             (false, _) => Mode::KeyOnly,
@@ -196,7 +201,7 @@ impl Policy {
 }
 
 /// Whether two names are one algorithm's.
-fn is_same<T>(bits: fn(T) -> Algorithms, a: T, b: T) -> bool {
+fn is_same<T>(bits: impl Fn(T) -> Algorithms, a: T, b: T) -> bool {
     let (a, b) = (bits(a), bits(b));
     a == b || a.renamed_for_5g() == b || b.renamed_for_5g() == a
 }
@@ -205,7 +210,7 @@ fn is_same<T>(bits: fn(T) -> Algorithms, a: T, b: T) -> bool {
 fn choose<'a, T: Copy>(
     allowed: &'a [T],
     all: &'a [T],
-    bits: fn(T) -> Algorithms,
+    bits: impl Fn(T) -> Algorithms + Copy + 'a,
     offered: Algorithms,
     method: Keying,
 ) -> impl Iterator<Item = T> + 'a {

@@ -1,6 +1,5 @@
 //! Delivering readings, and receipting them.
 
-use alloc::vec::Vec;
 use core::mem;
 
 use simroot_crypto::constant_time_eq;
@@ -8,13 +7,15 @@ use simroot_crypto::constant_time_eq;
 use super::batch::Outbox;
 use super::session::Session;
 use super::{Hse, Outcome, Peer, Uplink};
-use crate::Timestamp;
 use crate::protection::{Body, Verified};
 use crate::wire::{Control, Counter, Plane};
+use crate::{SessionId, Timestamp};
 
 /// A reading whose Receipt is not yet numbered.
 pub(super) struct Arrival {
-    pub(super) uplink: Uplink,
+    /// Among the batch's uplinks.
+    index: usize,
+    session: SessionId,
     counter: Counter,
     from: Peer,
 }
@@ -42,7 +43,7 @@ impl Hse {
         if is_newest {
             session.progress.latest_mac = verified.mac.first_chunk().copied().unwrap_or_default();
             session.progress.latest_receipt = 0;
-            session.uplink_batch = Some(self.out.number);
+            session.uplink_batch = self.out.number();
         }
         let uplink = Uplink {
             imsi: session.imsi,
@@ -50,25 +51,32 @@ impl Hse {
             session: session.id,
             counter: header.counter.value(),
             received_at: now,
-            payload: payload.to_vec(),
-            progress: Vec::new(),
+            payload,
+            progress: &[],
         };
-        self.out.arrivals.push(Arrival { uplink, counter: header.counter, from });
+        let index = self.out.uplinks().len();
+        self.out.uplinks_mut().push(&uplink);
+        self.out.arrivals.push(Arrival {
+            index,
+            session: header.session,
+            counter: header.counter,
+            from,
+        });
         self.renew_old_key(now, header.session);
         Outcome::Uplink
     }
 
-    /// Moves the arrivals into the batch. A session that has ended since gets no Receipt.
+    /// Gives each arrival its session's progress. A session that has ended since gets no Receipt.
     pub(super) fn receipt_arrivals(&mut self) {
-        for Arrival { mut uplink, counter, from } in mem::take(&mut self.out.arrivals) {
-            if let Some(session) = self.sessions.get_mut(&uplink.session) {
-                if session.terms.receipts {
-                    session.send_receipt(counter, from, &mut self.out);
-                }
-                uplink.progress = session.progress.to_record();
+        let mut arrivals = mem::take(&mut self.out.arrivals);
+        for Arrival { index, session, counter, from } in arrivals.drain(..) {
+            let Some(session) = self.sessions.get_mut(&session) else { continue };
+            if session.terms.receipts {
+                session.send_receipt(counter, from, &mut self.out);
             }
-            self.out.deliver(uplink);
+            self.out.uplinks_mut().set_progress(index, session.progress.record(&mut [0; _]));
         }
+        self.out.arrivals = arrivals;
     }
 }
 

@@ -74,6 +74,7 @@ impl Hse {
         if is_newest {
             (session.progress.peer, session.progress.seen) = (from, now);
             self.out.heard_from.push(session.binding());
+            self.shared.iter_mut().for_each(|shared| shared.acquaintances.add(session.id, from));
         }
         if session.complete_refresh(now, header.key_id) {
             self.out.key_confirmed(session);

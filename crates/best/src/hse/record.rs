@@ -1,7 +1,6 @@
 //! A session in storage: a secret part that seldom changes, and its progress.
 
 use alloc::boxed::Box;
-use alloc::vec::Vec;
 use core::net::{Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6};
 
 use simroot_aka::{Challenge, Imsi, Plmn, Res};
@@ -11,11 +10,13 @@ use super::external::Origin;
 use super::material::Prompt;
 use super::session::{Buckets, Candidate, Progress, Refresh, Session, Task, TaskKind};
 use super::start::Request;
+use super::table::NEVER;
 use super::{Hse, Keying, Peer, SavedSession};
+use crate::limit::Bucket;
 use crate::octets::{Reader, Writer};
 use crate::protection::Keyset;
 use crate::replay::Received;
-use crate::stored::{UnreadableSession, read_record, write_record};
+use crate::stored::{UnreadableSession, read_record, write_record, write_record_in};
 use crate::terms::Terms;
 use crate::wire::{Counter, KeyId};
 use crate::{SessionId, Timestamp};
@@ -39,13 +40,13 @@ impl Hse {
         now: Timestamp,
         session: Session,
     ) -> Result<(), UnreadableSession> {
-        if self.sessions.contains_key(&session.id) {
+        if self.sessions.contains(&session.id) {
             return Err(UnreadableSession::Damaged);
         }
         let (id, is_permitted) =
             (session.id, self.policy.permits(&session.terms, session.serving_network));
         self.next_serial = self.next_serial.max(session.serial);
-        self.insert(now, Box::new(session));
+        self.insert(now, session);
         if !is_permitted {
             self.close(now, id);
         }
@@ -61,7 +62,7 @@ impl Session {
 
     pub(super) fn save(&self) -> SavedSession {
         let secret = Zeroizing::new(write_record(|out| self.write(out)));
-        SavedSession { id: self.id, secret, progress: self.progress.to_record() }
+        SavedSession { id: self.id, secret, progress: self.progress.record(&mut [0; _]).to_vec() }
     }
 
     fn write(&self, out: &mut Writer) {
@@ -107,8 +108,9 @@ impl Session {
             task: input.optional(TaskKind::read)?.map(Task::new),
             progress,
             buckets: Buckets::default(),
-            timer: None,
-            uplink_batch: None,
+            sim_vectors: Bucket::default(),
+            timer: NEVER,
+            uplink_batch: 0,
         })
     }
 }
@@ -195,8 +197,11 @@ impl TaskKind {
 }
 
 impl Progress {
-    pub(super) fn to_record(&self) -> Vec<u8> {
-        write_record(|out| {
+    /// That of a device on IPv6.
+    const LONGEST_RECORD: usize = 69;
+
+    pub(super) fn record<'a>(&self, room: &'a mut [u8; Self::LONGEST_RECORD]) -> &'a [u8] {
+        write_record_in(room, |out| {
             self.sent.iter().for_each(|&used| out.u32(used));
             self.received.write(out);
             out.put(&self.latest_mac);

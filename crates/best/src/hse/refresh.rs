@@ -111,7 +111,7 @@ impl Hse {
         if self.awaits_refresh(session) {
             return Ok(());
         }
-        let &Session { imsi, serial, enterprise, serving_network, terms, .. } = &**session;
+        let &Session { imsi, serial, enterprise, serving_network, terms, .. } = session;
         let (replaces, external) = (refused.map(|(rand, _)| rand), session.key_wanted());
         let awaited = AwaitedRefresh {
             session: id,
@@ -144,7 +144,7 @@ impl Hse {
 
     /// The session, unless it has moved on while the answer was on its way.
     fn refreshed_session(&mut self, awaited: &AwaitedRefresh) -> Option<&mut Session> {
-        self.sessions.get_mut(&awaited.session).map(Box::as_mut).filter(|session| {
+        self.sessions.get_mut(&awaited.session).filter(|session| {
             session.serial == awaited.serial
                 && session.is_open()
                 && session.pending_refresh().map(|refresh| refresh.prompt.rand())

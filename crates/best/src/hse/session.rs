@@ -41,9 +41,12 @@ pub(super) struct Session {
     pub(super) progress: Progress,
     // The rest is not stored.
     pub(super) buckets: Buckets,
-    pub(super) timer: Option<Timestamp>,
-    /// The batch that holds its latest reading.
-    pub(super) uplink_batch: Option<u64>,
+    /// The SIM's allowance of vectors, while it awaits none.
+    pub(super) sim_vectors: Bucket,
+    /// Only the table sets it.
+    pub(super) timer: Timestamp,
+    /// The number of the batch that holds its latest reading, or 0.
+    pub(super) uplink_batch: u64,
 }
 
 pub(super) struct Candidate {

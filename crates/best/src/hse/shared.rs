@@ -14,7 +14,9 @@ use simroot_aka::{Auts, Imsi};
 
 use super::ids::IdPool;
 use super::session::{Buckets, Session};
+use super::standing::Acquaintances;
 use super::start::Request;
+use super::table::Table;
 use super::vectors::{Awaited, Purpose};
 use super::{Hse, Outcome, Peer, Policy, SavedSession, Ticket, UnreadableSession};
 use crate::limit::Bucket;
@@ -71,6 +73,7 @@ pub(super) struct Shared {
     /// With each its claims, if it exists.
     borrowed: HashMap<Imsi, Option<Vec<Claim>>>,
     pub(super) postponed: Vec<Postponed>,
+    pub(super) acquaintances: Acquaintances,
 }
 
 /// An answer that some node awaits.
@@ -102,7 +105,8 @@ impl Shared {
 impl Hse {
     /// One of several. `node` must differ from every other's, and from its own earlier ones.
     pub fn shared(policy: Policy, node: u64) -> Self {
-        let shared = Shared { node, borrowed: HashMap::new(), postponed: Vec::new() };
+        let (borrowed, postponed) = Default::default();
+        let shared = Shared { node, borrowed, postponed, acquaintances: Acquaintances::new() };
         Self { shared: Some(shared), ids: IdPool::Lent(Vec::new()), ..Self::new(policy) }
     }
 
@@ -156,9 +160,10 @@ impl Hse {
         // There is none of another SIM's. If there were, storage would see it, and refuse.
         self.sessions.values().for_each(|session| _ = borrowed.entry(session.imsi).or_default());
         let sims = borrowed.into_iter().map(|(imsi, claims)| {
-            let due = self.sessions_of(imsi).filter_map(|session| session.timer).min();
-            let sessions = self.sessions_of(imsi).map(Session::share).collect();
-            let mut subscriber = self.subscribers.remove(&imsi).unwrap_or_default();
+            let due = self.sessions.of_sim(imsi).map(|session| session.timer).min();
+            let sessions = self.sessions.of_sim(imsi).map(Session::share).collect();
+            self.wake_subscriber(imsi);
+            let subscriber = self.subscribers.remove(&imsi).unwrap_or_default();
             let state = claims.map(|earlier| {
                 let own = subscriber.awaited.iter().map(|awaited| {
                     let known = earlier.iter().find(|claim| claim.is(node, awaited.serial));
@@ -168,14 +173,12 @@ impl Hse {
                 write_state(subscriber.vectors, &Vec::from_iter(claims))
             });
             if !subscriber.awaited.is_empty() {
-                subscriber.sessions.clear();
                 self.subscribers.insert(imsi, subscriber);
             }
             SharedSim { imsi, state, due, sessions }
         });
         let sims = sims.collect();
-        self.sessions.clear();
-        self.timers.clear();
+        self.sessions = Table::default();
         (self.census, self.ids) = (Default::default(), IdPool::Lent(Vec::new()));
         sims
     }

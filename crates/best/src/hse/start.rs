@@ -6,6 +6,7 @@ use simroot_aka::{Auts, Imsi, ProtectionScheme, Suci};
 use simroot_crypto::Direction;
 
 use super::candidate::Keyed;
+use super::session::Session;
 use super::vectors::Purpose;
 use super::{Hse, KeyWanted, Keying, Outcome, Peer, Postponed, VectorRequest, Wanted};
 use crate::protection::Keyset;
@@ -49,16 +50,17 @@ impl Request {
         }
     }
 
-    /// Builds the Session Start that answers it, and hands that to `send`.
+    /// Builds the Session Start that answers it, given its own `fields`, and hands that to `send`.
     pub(super) fn answer<T>(
         &self,
+        fields: &SessionRequest,
         (terms, keys): (&Terms, &Keyset),
         agreement: KeyAgreement,
         enterprise_key_id: Option<[u8; 4]>,
         send: impl FnOnce(&Control) -> Option<T>,
     ) -> Option<T> {
         let mac = terms.suite.mac(keys, &self.header(), Direction::Uplink, &self.covered);
-        let before_release_17 = self.fields()?.config.release < UeConfig::RELEASE_17;
+        let before_release_17 = fields.config.release < UeConfig::RELEASE_17;
         send(&Control::SessionStart(SessionStart {
             config: HseConfig {
                 before_release_17,
@@ -82,16 +84,17 @@ impl Hse {
         fields: &SessionRequest,
         request: Request,
     ) -> Outcome {
-        let imsi = self.policy.methods(fields).and_then(|_| match fields.identity {
-            Identity::Imsi(imsi) => Ok(Ok(imsi)),
-            Identity::Suci(octets) => {
-                match Suci::parse(octets).map_err(|_| RejectReason::REFUSED)? {
-                    suci if suci.scheme() != ProtectionScheme::Null => Ok(Err(suci)),
-                    suci if self.policy.allow_null_suci => {
-                        suci.reveal(None).map(Ok).map_err(|_| RejectReason::REFUSED)
-                    }
-                    _ => Err(RejectReason::HSE_INCOMPATIBLE),
+        let octets = match fields.identity {
+            Identity::Imsi(imsi) => return self.handle_request(now, from, imsi, &request, None),
+            Identity::Suci(octets) => octets,
+        };
+        let imsi = self.policy.methods(fields).and_then(|_| {
+            match Suci::parse(octets).map_err(|_| RejectReason::REFUSED)? {
+                suci if suci.scheme() != ProtectionScheme::Null => Ok(Err(suci)),
+                suci if self.policy.allow_null_suci => {
+                    suci.reveal(None).map(Ok).map_err(|_| RejectReason::REFUSED)
                 }
+                _ => Err(RejectReason::HSE_INCOMPATIBLE),
             }
         });
         match imsi {
@@ -125,9 +128,11 @@ impl Hse {
         ) {
             return Outcome::Repeated;
         }
-        let newest = self.sessions_of(imsi).rev().find_map(|session| {
-            session.candidate.as_ref().filter(|one| one.request == *request).map(|_| session.id)
-        });
+        let is_for_it = |session: &&Session| {
+            session.candidate.as_ref().is_some_and(|one| one.request == *request)
+        };
+        let newest = self.sessions.of_sim(imsi).filter(is_for_it).max_by_key(|one| one.serial);
+        let newest = newest.map(|session| session.id);
         // A repeated Reject 06 has had its new Start already.
         if let Some(id) = newest.filter(|&id| refused.is_none_or(|(refused, ..)| refused != id)) {
             return self.repeat_start(now, from, id);
@@ -176,11 +181,10 @@ impl Hse {
         let is_same = |terms: &Terms| {
             *terms == Terms { receipts: terms.receipts, ..session.terms }
                 && (imsi, fields.enterprise) == (session.imsi, &*session.enterprise_named)
-                && self.policy.methods(&fields).is_ok_and(|methods| methods.contains(&terms.method))
                 && session.has_key_named_by(&fields)
                 && !strands_refresh
         };
-        let terms = self.policy.terms(&fields, session.terms.method).ok().filter(is_same);
+        let terms = self.policy.terms_by(&fields, session.terms.method).filter(is_same);
         let Some(session) = self.sessions.get_mut(&request.session) else {
             return Outcome::Unexpected;
         };
@@ -197,7 +201,7 @@ impl Hse {
         let keys = session.keys.clone();
         let agreement =
             KeyAgreement { confirm: false, key_id: keys.id, source: KeySource::Current };
-        request.answer((&terms, &keys), agreement, None, |start| {
+        request.answer(&fields, (&terms, &keys), agreement, None, |start| {
             session.send_control(start, from, &mut self.out)
         });
         Outcome::Control(MessageKind::SessionRequest)

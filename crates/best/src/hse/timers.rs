@@ -12,17 +12,13 @@ const TIMERS_PER_CALL: usize = 1000;
 impl Hse {
     /// When [`handle_timers`](Self::handle_timers) next has work.
     pub fn deadline(&self) -> Option<Timestamp> {
-        self.timers.first().map(|&(at, _)| at)
+        self.sessions.deadline()
     }
 
     /// Ends what has expired and resends what is due.
     pub fn handle_timers(&mut self, now: Timestamp) {
         for _ in 0..TIMERS_PER_CALL {
-            let Some(&(_, id)) = self.timers.first().filter(|(at, _)| *at <= now) else { return };
-            self.timers.pop_first();
-            if let Some(session) = self.sessions.get_mut(&id) {
-                session.timer = None;
-            }
+            let Some(id) = self.sessions.take_due(now) else { return };
             self.settle(now, id);
         }
     }
@@ -35,28 +31,28 @@ impl Hse {
         }
         if session.is_exhausted() || session.expiry(&self.policy) <= now {
             self.remove(now, id);
-        } else {
-            self.arm_timer(now, id);
+        } else if let Some(due) = session.earlier_timer(now, &self.policy) {
+            self.sessions.arm(&id, due);
         }
     }
 
-    /// A timer is only ever moved earlier, so that a reading does not touch the queue.
     pub(super) fn arm_timer(&mut self, now: Timestamp, id: SessionId) {
-        let Some(session) = self.sessions.get_mut(&id) else { return };
-        let expiry = session.expiry(&self.policy);
-        let due = session
-            .next_reminder(now, &self.policy)
-            .map_or(expiry, |reminder| reminder.min(expiry));
-        if session.timer.is_none_or(|armed| due < armed) {
-            if let Some(armed) = session.timer.replace(due) {
-                self.timers.remove(&(armed, id));
-            }
-            self.timers.insert((due, id));
+        if let Some(due) =
+            self.sessions.get(&id).and_then(|one| one.earlier_timer(now, &self.policy))
+        {
+            self.sessions.arm(&id, due);
         }
     }
 }
 
 impl Session {
+    /// A timer is only ever moved earlier, so that a reading does not touch the queue.
+    fn earlier_timer(&self, now: Timestamp, policy: &Policy) -> Option<Timestamp> {
+        let expiry = self.expiry(policy);
+        let due = self.next_reminder(now, policy).map_or(expiry, |reminder| reminder.min(expiry));
+        (due < self.timer).then_some(due)
+    }
+
     fn expiry(&self, policy: &Policy) -> Timestamp {
         match self.closing_since() {
             Some(since) => since.after(policy.limits.candidate_lifetime),

@@ -160,7 +160,7 @@ impl Hse {
             // A verified Reject 03 would end a session that still works (4.3.5).
             (Purpose::Refresh(_), Err(_)) => {}
         }
-        self.forget_if_idle(now, ticket.imsi);
+        self.rest_subscriber(now, ticket.imsi);
         is_answered
     }
 
@@ -240,12 +240,14 @@ impl Hse {
             return false;
         }
         let at_own_address = self
-            .sessions_of(imsi)
+            .sessions
+            .of_sim(imsi)
             .any(|session| session.candidate.is_none() && session.progress.peer == from);
         let serial = self.take_serial();
-        let subscriber = self.subscribers.entry(imsi).or_default();
-        if !subscriber.vectors.take(now, self.policy.limits.vectors.share(at_own_address)) {
-            self.forget_if_idle(now, imsi);
+        let rate = self.policy.limits.vectors.share(at_own_address);
+        let subscriber = self.wake_subscriber(imsi);
+        if !subscriber.vectors.take(now, rate) {
+            self.rest_subscriber(now, imsi);
             return false;
         }
         subscriber.awaited.push(Awaited { serial, purpose });

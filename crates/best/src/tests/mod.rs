@@ -3,6 +3,7 @@
 mod algorithms;
 mod codec;
 mod counters;
+mod crowds;
 mod data;
 mod end_to_end;
 mod exchanges;

@@ -146,3 +146,13 @@ fn a_request_for_a_sim_that_is_not_borrowed_waits_until_it_is() {
     let asked = only(cluster.nodes[0].take_vector_requests());
     assert_eq!(cluster.answer(0, &asked).len(), 1);
 }
+
+#[test]
+fn a_node_knows_the_hosts_that_it_has_heard_a_session_from() {
+    use crate::hse::Standing::{Established, Moved};
+    let mut cluster = Cluster::live();
+    let (reading, own) = (cluster.pair.reading(b"x"), cluster.pair.node.peer);
+    let standings = cluster.nodes.each_ref().map(|node| node.standing(own, &reading));
+    assert_eq!(standings, [Moved, Established]);
+    assert_eq!(cluster.nodes[1].standing(Peer::NonIp(1), &reading), Moved);
+}

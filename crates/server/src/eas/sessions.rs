@@ -7,7 +7,7 @@ use anyhow::Context;
 use axum::http::StatusCode;
 use simroot_aka::Imsi;
 use simroot_best::eas::{Offer, SealError, Session, Verdict};
-use simroot_best::hse::{Binding, Changes, SavedSession, Uplink};
+use simroot_best::hse::{Binding, Changes, SavedSession, Uplink, Uplinks};
 use simroot_best::{EasKey, EnterpriseKey, SessionId, Timestamp};
 use simroot_store::{Commit, DownlinkStatus, NewSim, Store};
 
@@ -35,7 +35,7 @@ struct Draft {
     sessions: HashMap<SessionId, Option<Session>>,
     /// Those whose change no uplink records.
     rewritten: Vec<SessionId>,
-    uplinks: Vec<Uplink>,
+    uplinks: Uplinks,
     downlinks: Vec<(i64, DownlinkStatus)>,
 }
 
@@ -156,7 +156,7 @@ impl Sessions {
                         draft.rewritten.push(id);
                     }
                     let frames = self.seal_queued(&mut session, MAX_FRAMES, now, &mut draft)?;
-                    draft.uplinks.push(Uplink {
+                    draft.uplinks.push(&Uplink {
                         imsi,
                         enterprise: self.enterprise,
                         session: id,

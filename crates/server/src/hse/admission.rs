@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use simroot_aka::Imsi;
 use simroot_best::hse::{Binding, Denial, Grant, Material, VectorRequest, Wanted};
 use simroot_store::{Enterprise, Sim, Store};
 
@@ -29,36 +28,62 @@ impl From<Denial> for Refusal {
     }
 }
 
+/// A SIM that is served.
+pub(super) struct Admitted {
+    enterprise: i64,
+    has_keys: bool,
+}
+
 impl Admission {
-    pub(crate) async fn grant(&self, request: &VectorRequest) -> Result<Grant, Refusal> {
+    /// Looks all their SIMs up at once, so that a flood of requests takes few threads.
+    pub(super) async fn admit(
+        &self,
+        requests: Vec<VectorRequest>,
+    ) -> impl Iterator<Item = (VectorRequest, Result<Admitted, Refusal>)> + use<> {
+        let (imsis, wanted): (Vec<_>, Vec<_>) =
+            requests.iter().map(|request| (request.imsi, request.enterprise.clone())).unzip();
+        let verdicts = offload(&self.store, move |store| {
+            let sims = store.sims_named(&imsis)?.into_iter().zip(wanted);
+            sims.map(|(sim, wanted)| admit(store, sim, &wanted)).collect()
+        });
+        let verdicts: Vec<_> = verdicts.await.unwrap_or_else(|error| {
+            tracing::error!("cannot look SIMs up: {error}");
+            Vec::new()
+        });
+        let mut verdicts = verdicts.into_iter();
+        requests.into_iter().map(move |request| {
+            let verdict = verdicts.next().ok_or(Denial::Unavailable.into()).and_then(|verdict| {
+                verdict.map_err(|fate| {
+                    tracing::debug!(imsi = %request.imsi, "refused a SIM: {}", fate.explanation());
+                    Refusal { denial: Denial::NotEntitled, fate }
+                })
+            });
+            (request, verdict)
+        })
+    }
+
+    pub(super) async fn grant(
+        &self,
+        request: &VectorRequest,
+        Admitted { enterprise, has_keys }: Admitted,
+    ) -> Result<Grant, Refusal> {
         let &VectorRequest { imsi, serving_network, resynchronise, ref methods, .. } = request;
-        let wanted = request.enterprise.clone();
-        let admitted = offload(&self.store, move |store| admit(store, imsi, &wanted))
-            .await
-            .map_err(|error| {
-                tracing::error!(%imsi, "cannot look the SIM up: {error}");
-                Denial::Unavailable
-            })?;
-        let (sim, enterprise) = admitted.map_err(|fate| {
-            tracing::debug!(%imsi, "refused a SIM: {}", fate.explanation());
-            Refusal { denial: Denial::NotEntitled, fate }
-        })?;
         if let Some(wanted) = &request.external {
             let key = self.external.salted(Binding { imsi, enterprise }, wanted).await?;
             return Ok(Grant { enterprise, material: Material::External(key) });
         }
-        let need = Need { imsi, has_keys: sim.has_keys, methods, serving_network, resynchronise };
+        let need = Need { imsi, has_keys, methods, serving_network, resynchronise };
         Ok(Grant { enterprise, material: Material::Vector(self.sources.vector(&need).await?) })
     }
 }
 
-/// The SIM and the enterprise's ID, or why it is not served.
+/// The inner error is why the SIM is not served.
 fn admit(
     store: &dyn Store,
-    imsi: Imsi,
+    sim: Option<Sim>,
     wanted: &Wanted,
-) -> simroot_store::Result<Result<(Sim, i64), Fate>> {
-    let Some(sim) = store.sim(imsi)? else { return Ok(Err(Fate::UnknownSim)) };
+) -> simroot_store::Result<Result<Admitted, Fate>> {
+    let Some(sim) = sim else { return Ok(Err(Fate::UnknownSim)) };
     let is_wanted = |enterprise: &Enterprise| match wanted {
         Wanted::Named(name) => name.is_empty() || name == enterprise.name.as_bytes(),
         Wanted::Id(id) => *id == enterprise.id,
@@ -66,12 +91,12 @@ fn admit(
     let enterprise = if is_wanted(&sim.enterprise) {
         Some(sim.enterprise.clone())
     } else {
-        store.shares(imsi)?.into_iter().find(is_wanted)
+        store.shares(sim.imsi)?.into_iter().find(is_wanted)
     };
     Ok(match enterprise {
         None => Err(Fate::WrongEnterprise),
         Some(_) if !sim.service.is_on() => Err(Fate::SimOff),
         Some(enterprise) if !enterprise.service.is_on() => Err(Fate::EnterpriseOff),
-        Some(enterprise) => Ok((sim, enterprise.id)),
+        Some(enterprise) => Ok(Admitted { enterprise: enterprise.id, has_keys: sim.has_keys }),
     })
 }

@@ -1,14 +1,19 @@
 //! What the HSE's thread does alike on a server of its own and on a node of a cluster.
 
+use std::iter;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use simroot_best::hse::{Changes, Hse, Outcome, Outgoing, Peer, Wanted};
+use simroot_best::hse::{Changes, Grant, Hse, Outcome, Outgoing, Peer, VectorRequest, Wanted};
 use simroot_best::{RejectReason, Timestamp};
 use tokio::runtime::Handle as Runtime;
 use tokio::sync::mpsc::Receiver;
 use tracing::{debug, error, info, warn};
 
+use super::admission::Refusal;
+use super::inbox::{Arrivals, Inbox};
+use super::triage::Triage;
 use super::{AfterCommit, HseHandle, Input, Links, Scope, Watched};
 use crate::clock;
 use crate::metrics::HseMetrics;
@@ -24,6 +29,9 @@ pub(super) struct Engine {
     pub(super) hse: Watched,
     pub(super) links: Links,
     pub(super) after_commit: Vec<AfterCommit>,
+    inbox: Arc<Inbox>,
+    arrivals: Arrivals,
+    triage: Triage,
     metrics: HseMetrics,
     handle: HseHandle,
     runtime: Runtime,
@@ -32,12 +40,21 @@ pub(super) struct Engine {
 }
 
 impl Engine {
-    pub(super) fn new(hse: Hse, links: Links, handle: HseHandle, runtime: Runtime) -> Self {
+    pub(super) fn new(
+        hse: Hse,
+        links: Links,
+        inbox: Arc<Inbox>,
+        handle: HseHandle,
+        runtime: Runtime,
+    ) -> Self {
         Self {
             hse: Watched::new(hse),
             metrics: HseMetrics::new(&links.metrics, handle.store.cluster().is_none()),
             links,
             after_commit: Vec::new(),
+            inbox,
+            arrivals: Arrivals::default(),
+            triage: Triage::default(),
             handle,
             runtime,
             next_refusal_warning: clock::now(),
@@ -46,13 +63,24 @@ impl Engine {
 
     /// Adds what has queued to `inputs`, or else what comes within `sleep`.
     pub(super) fn wait(
-        &self,
+        &mut self,
         queue: &mut Receiver<Input>,
         inputs: &mut Vec<Input>,
         sleep: Duration,
     ) {
-        let wait = async { tokio::time::timeout(sleep, queue.recv_many(inputs, MAX_GROUP)).await };
-        let _ = self.runtime.block_on(wait);
+        if self.triage.len() == 0 {
+            let wait =
+                async { tokio::time::timeout(sleep, queue.recv_many(inputs, MAX_GROUP)).await };
+            let _ = self.runtime.block_on(wait);
+        } else {
+            inputs.extend(iter::from_fn(|| queue.try_recv().ok()).take(MAX_GROUP));
+        }
+        self.inbox.take(&mut self.arrivals);
+        let shed = self.arrivals.iter().filter(|&(from, datagram)| {
+            !self.triage.admit(from, datagram, || self.hse.standing(from, datagram))
+        });
+        self.handle.traffic.count_unread(Fate::Overloaded, shed.count() as u64);
+        self.triage.serve(MAX_GROUP, |from, datagram| inputs.push(Input::Datagram(from, datagram)));
     }
 
     /// Gives the HSE a datagram, a call or an answer.
@@ -64,12 +92,12 @@ impl Engine {
             }
             Input::Call(_, call) => self.after_commit.push(call(&mut self.hse, now)),
             Input::Answer(_, supply) => supply(&mut self.hse, now),
-            Input::DownlinkQueued(_) | Input::Revoked | Input::Stop => {}
+            Input::Arrivals | Input::DownlinkQueued(_) | Input::Revoked | Input::Stop => {}
         }
     }
 
     pub(super) fn publish(&mut self, queued: usize) {
-        self.metrics.show(self.hse.load(), queued, self.handle.is_stalled());
+        self.metrics.show(self.hse.load(), queued + self.triage.len(), self.handle.is_stalled());
         self.handle.traffic.publish(&mut self.hse.records);
     }
 
@@ -104,34 +132,39 @@ impl Engine {
                     .await;
             });
         }
-        for request in self.hse.take_vector_requests() {
-            let (admission, handle) = (self.links.admission.clone(), self.handle.clone());
-            self.runtime.spawn(async move {
-                // Any free ID will do if the system has no entropy to spare.
-                let (grant, random) =
-                    (admission.grant(&request).await, getrandom::u64().unwrap_or_default());
-                let scope = match (&grant, &request.enterprise) {
-                    (Ok(_), Wanted::Named(_)) => Scope::NewSession(request.imsi),
-                    _ => Scope::Sims(vec![request.imsi]),
-                };
-                let supply =
-                    move |hse: &mut Watched, now| hse.supply_vector(now, request, grant, random);
-                handle.send(Input::Answer(scope, Box::new(supply))).await;
-            });
+        let requests = self.hse.take_vector_requests();
+        if requests.is_empty() {
+            return;
         }
+        let (admission, handle) = (self.links.admission.clone(), self.handle.clone());
+        self.runtime.spawn(async move {
+            for (request, admitted) in admission.admit(requests).await {
+                let (admission, handle) = (admission.clone(), handle.clone());
+                tokio::spawn(async move {
+                    let grant = async { admission.grant(&request, admitted?).await }.await;
+                    handle.send(vector_answer(request, grant)).await;
+                });
+            }
+        });
     }
 
-    fn send(&mut self, now: Timestamp, Outgoing { to, datagram, label }: Outgoing) {
-        let (is_sent, failure) = match to {
-            Peer::Udp { link, address } => {
-                (self.links.sockets.send(link, address, &datagram), Fate::SendFailed)
-            }
-            Peer::NonIp(device) => {
-                (self.links.non_ip.send(device, &datagram, &label), Fate::ScefQueueFull)
-            }
-        };
-        let record = Record::new(now, label, if is_sent { Fate::Sent } else { failure });
-        self.hse.records.push(record.carrying(Direction::Down, to, datagram));
+    fn send(&mut self, outgoing: Vec<Outgoing>) {
+        let by_udp = outgoing.iter().filter_map(|one| match one.to {
+            Peer::Udp { link, address } => Some((link, address, &one.datagram[..])),
+            Peer::NonIp(_) => None,
+        });
+        let mut udp_results = self.links.sockets.send(&Vec::from_iter(by_udp)).into_iter();
+        let now = clock::now();
+        for Outgoing { to, datagram, label } in outgoing {
+            let (is_sent, failure) = match to {
+                Peer::Udp { .. } => (udp_results.next() == Some(true), Fate::SendFailed),
+                Peer::NonIp(device) => {
+                    (self.links.non_ip.send(device, &datagram, &label), Fate::ScefQueueFull)
+                }
+            };
+            let record = Record::new(now, label, if is_sent { Fate::Sent } else { failure });
+            self.hse.records.push(record.carrying(Direction::Down, to, datagram));
+        }
     }
 
     pub(super) fn committed(&self, changes: &Changes, started: Instant) {
@@ -143,8 +176,7 @@ impl Engine {
 
     /// Does what waited for a commit.
     pub(super) fn finish(&mut self, datagrams: Vec<Outgoing>, after_commit: Vec<AfterCommit>) {
-        let now = clock::now();
-        datagrams.into_iter().for_each(|outgoing| self.send(now, outgoing));
+        self.send(datagrams);
         after_commit.into_iter().for_each(|finish| finish());
     }
 
@@ -169,4 +201,15 @@ impl Engine {
             );
         }
     }
+}
+
+fn vector_answer(request: VectorRequest, grant: Result<Grant, Refusal>) -> Input {
+    let (scope, random) = match (&grant, &request.enterprise) {
+        // Any free ID will do if the system has no entropy to spare.
+        (Ok(_), Wanted::Named(_)) => {
+            (Scope::NewSession(request.imsi), getrandom::u64().unwrap_or_default())
+        }
+        _ => (Scope::Sims(vec![request.imsi]), 0),
+    };
+    Input::Answer(scope, Box::new(move |hse, now| hse.supply_vector(now, request, grant, random)))
 }

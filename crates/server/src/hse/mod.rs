@@ -4,9 +4,11 @@ mod admission;
 mod downlinks;
 mod engine;
 mod external_keys;
+mod inbox;
 mod resident;
 mod shared;
 mod sockets;
+mod triage;
 mod watched;
 
 use std::sync::Arc;
@@ -36,7 +38,7 @@ use shared::Node;
 pub(crate) use sockets::Sockets;
 use watched::Watched;
 
-/// Datagrams beyond this wait in the kernel's buffer, and beyond that are dropped.
+/// Calls and answers beyond this wait for their turn.
 const QUEUE_LEN: usize = 8192;
 
 const CALL_TIMEOUT: Duration = Duration::from_secs(10);
@@ -48,6 +50,8 @@ type AfterCommit = Box<dyn FnOnce() + Send>;
 
 enum Input {
     Datagram(Peer, Vec<u8>),
+    /// The inbox has datagrams.
+    Arrivals,
     /// Something that the HSE asked for. Unlike a call, it is never dropped.
     Answer(Scope, Answer),
     Call(Scope, Call),
@@ -103,8 +107,9 @@ pub(crate) fn start(
     runtime: &Runtime,
     alive: oneshot::Sender<()>,
 ) -> Result<Vec<JoinHandle<()>>> {
-    let mut threads = links.sockets.start_readers(&handle.inputs)?;
-    let engine = |hse| Engine::new(hse, links, handle, runtime.clone());
+    let inbox = Arc::default();
+    let mut threads = links.sockets.start_readers(&inbox, &handle.inputs)?;
+    let engine = |hse| Engine::new(hse, links, inbox, handle, runtime.clone());
     let run: Box<dyn FnOnce() + Send> = match store.cluster() {
         Some(cluster) => {
             let (id, id_rest) = (getrandom::u64()?, policy.limits.id_rest);

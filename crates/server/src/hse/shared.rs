@@ -203,7 +203,7 @@ fn add_needs(hse: &Hse, input: &Input, needed: &mut Needed) {
             }
         },
         Input::DownlinkQueued(binding) => return needed.sims.push(binding.imsi),
-        Input::Revoked | Input::Stop => return,
+        Input::Arrivals | Input::Revoked | Input::Stop => return,
     };
     let label = hse.label(datagram);
     needed.sessions.extend(label.session);

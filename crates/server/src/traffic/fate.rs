@@ -148,6 +148,9 @@ fates! {
     DatabaseStalled, "database_stalled", Some(Up),
         "The server could not write to its database, and so took nothing.",
         "Have the operator check the disk. A device that asks for receipts sends the reading again.";
+    Overloaded, "overloaded", Some(Up),
+        "Datagrams came faster than the server could serve them, and it kept those of established devices first.",
+        "Look for a flood or a slow disk.";
     ReceiveBufferFull, "receive_buffer_full", Some(Up),
         "Datagrams came faster than the server took them, and the kernel discarded some.",
         "Look for a flood or a slow disk, and raise net.core.rmem_max to 4 MiB.";

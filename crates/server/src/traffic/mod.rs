@@ -29,8 +29,8 @@ pub(crate) use devices::{Activity, Entry, Excerpt};
 pub(crate) use fate::Fate;
 pub(crate) use overflows::Overflows;
 pub(crate) use record::{Direction, Record};
-use series::Series;
 pub(crate) use series::{Chart, Totals};
+use series::{Drops, Series};
 
 /// Records beyond this are counted but not filed: the HSE never waits for the log.
 const INBOX_LEN: usize = 16_384;
@@ -41,6 +41,7 @@ pub(crate) struct Traffic {
     pub(crate) listeners: Vec<SocketAddr>,
     metrics: DatagramMetrics,
     inbox: Mutex<Vec<Record>>,
+    unread: Mutex<Drops>,
     arrived: Notify,
     filed: Mutex<Filed>,
     changes: watch::Sender<()>,
@@ -66,6 +67,7 @@ impl Traffic {
             listeners: sockets.addresses(),
             metrics: DatagramMetrics::new(metrics),
             inbox: Mutex::default(),
+            unread: Mutex::default(),
             arrived: Notify::new(),
             filed: Mutex::new(Filed { devices: Devices::new(started), enterprises, everything }),
             changes: watch::Sender::new(()),
@@ -87,6 +89,15 @@ impl Traffic {
         inbox.extend(records.drain(..).take(room));
         drop(inbox);
         self.arrived.notify_one();
+    }
+
+    /// Counts datagrams that were dropped unread, and so have no record.
+    pub(crate) fn count_unread(&self, fate: Fate, count: u64) {
+        if count > 0 {
+            self.metrics.count_drops(fate, count);
+            lock(&self.unread).add(fate, count);
+            self.arrived.notify_one();
+        }
     }
 
     pub(crate) fn activity(&self, binding: Binding) -> Activity {

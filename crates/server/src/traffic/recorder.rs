@@ -25,10 +25,13 @@ struct Recorder {
     store: Arc<dyn Store>,
     /// When this second began, and the look-ups in it.
     look_ups: (Instant, u32),
+    /// The next inbox, which has its room already.
+    spare: Vec<Record>,
 }
 
 pub(super) async fn record(traffic: Arc<Traffic>, store: Arc<dyn Store>) {
-    let mut recorder = Recorder { traffic: traffic.clone(), store, look_ups: (Instant::now(), 0) };
+    let (look_ups, spare) = ((Instant::now(), 0), Vec::new());
+    let mut recorder = Recorder { traffic: traffic.clone(), store, look_ups, spare };
     loop {
         traffic.arrived.notified().await;
         let Ok(rested) = spawn_blocking(move || recorder.file()).await else { return };
@@ -40,22 +43,18 @@ pub(super) async fn record(traffic: Arc<Traffic>, store: Arc<dyn Store>) {
 pub(super) async fn count_overflows(traffic: Arc<Traffic>, mut overflows: Overflows) {
     loop {
         sleep(OVERFLOW_CHECK).await;
-        let (fate, dropped) = (Fate::ReceiveBufferFull, overflows.take());
-        if dropped > 0 {
-            traffic.metrics.count_drops(fate, dropped);
-            let totals = Totals { dropped, ..Totals::default() };
-            lock(&traffic.filed).everything.add(clock::now(), totals, fate);
-        }
+        traffic.count_unread(Fate::ReceiveBufferFull, overflows.take());
     }
 }
 
 impl Recorder {
     fn file(mut self) -> Self {
-        let records = mem::take(&mut *lock(&self.traffic.inbox));
+        let mut records = mem::take(&mut self.spare);
+        mem::swap(&mut records, &mut *lock(&self.traffic.inbox));
         let owners: Vec<_> =
             records.iter().map(|record| self.binding(record.label.party.as_ref()?)).collect();
         let mut filed = lock(&self.traffic.filed);
-        for (mut record, owner) in records.into_iter().zip(owners) {
+        for (mut record, owner) in records.drain(..).zip(owners) {
             let Record { at, fate, .. } = record;
             let totals = if record.is_revealed {
                 Totals::without_airtime(&record)
@@ -70,7 +69,12 @@ impl Recorder {
                 filed.enterprises.entry(owner.enterprise).or_default().add(at, totals, fate);
             }
         }
+        let unread = mem::take(&mut *lock(&self.traffic.unread));
+        for (fate, dropped) in unread.0 {
+            filed.everything.add(clock::now(), Totals { dropped, ..Totals::default() }, fate);
+        }
         drop(filed);
+        self.spare = records;
         self.traffic.changes.send_replace(());
         self
     }

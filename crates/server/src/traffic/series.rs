@@ -63,7 +63,7 @@ struct Step {
 pub(crate) struct Drops(pub(crate) Vec<(Fate, u64)>);
 
 impl Drops {
-    fn add(&mut self, fate: Fate, count: u64) {
+    pub(super) fn add(&mut self, fate: Fate, count: u64) {
         match self.0.iter_mut().find(|(known, _)| *known == fate) {
             Some((_, sum)) => *sum += count,
             None => self.0.push((fate, count)),

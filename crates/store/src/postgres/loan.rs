@@ -174,7 +174,7 @@ impl Loan<'_> {
             List::of(uplinks.iter().map(|one| number(&one.session))),
             List::of(uplinks.iter().map(|one| one.counter)),
             List::of(uplinks.iter().map(|one| millis(one.received_at))),
-            List::of(uplinks.iter().map(|one| &one.payload)),
+            List::of(uplinks.iter().map(|one| one.payload)),
         ];
         self.session.commit_with(APPEND, columns.values().collect())
     }

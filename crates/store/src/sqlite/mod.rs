@@ -1,6 +1,7 @@
 //! The store as one SQLite file.
 
 mod files;
+mod folding;
 mod sessions;
 
 use std::fs::OpenOptions;
@@ -16,7 +17,7 @@ use crate::sealing::Sealer;
 use crate::sql::Sql;
 use crate::{Database, Error, MasterKey, Result};
 pub(crate) use files::mark_as_copy;
-pub(crate) use sessions::{fold, row_name as session_row};
+pub(crate) use sessions::row_name as session_row;
 
 /// The schema's version is the number of these that have been applied.
 const MIGRATIONS: &[&str] = &[

@@ -3,7 +3,14 @@
 //! Updating a random row costs far more than appending one, so a reading never touches its
 //! session's row. It carries the session's progress, and that is folded into the row later.
 
-use crate::sql::{Sql, execute, execute_each, only, params, visit};
+use std::fmt::Write;
+use std::sync::LazyLock;
+
+use simroot_best::hse::Uplinks;
+
+use super::folding;
+use crate::database::Engine;
+use crate::sql::{Sql, Value, execute, only, params, visit};
 use crate::tables::{millis, recover, revocation, settle_downlinks};
 use crate::{Commit, Database, Error, Result, Revocation, Sessions};
 
@@ -14,20 +21,7 @@ pub(crate) fn row_name(id: i64) -> Vec<u8> {
 impl Sessions for Database {
     fn commit(&self, commit: &Commit) -> Result<()> {
         self.sqlite()?.write(|transaction| {
-            let sql = "INSERT INTO uplinks (enterprise, imsi, session, counter, received_at, payload, progress)
-                VALUES (?, ?, ?, ?, ?, ?, ?)";
-            let rows = commit.changes.uplinks.iter().map(|uplink| {
-                (
-                    uplink.enterprise,
-                    uplink.imsi.to_string(),
-                    uplink.session.value() as i64,
-                    uplink.counter,
-                    millis(uplink.received_at),
-                    &uplink.payload,
-                    &uplink.progress,
-                )
-            });
-            execute_each(transaction, sql, rows)?;
+            append(transaction, &commit.changes.uplinks)?;
             let save = "INSERT OR REPLACE INTO sessions
                 VALUES (?, ?, ?, (SELECT coalesce(max(id), 0) FROM uplinks))";
             for session in &commit.changes.saved {
@@ -48,19 +42,37 @@ impl Sessions for Database {
 
     fn load_sessions(&self, restore: &mut dyn FnMut(&[u8], &[u8])) -> Result<()> {
         // Only reads, so that a server starts on a full disk.
-        let sql = "SELECT s.id, secret, coalesce(u.progress, s.progress) FROM sessions s
-            LEFT JOIN (
-                SELECT session, max(id) AS id, progress FROM uplinks
-                WHERE id > (SELECT folded_uplink FROM installation) GROUP BY session
-            ) u ON u.session = s.id AND u.id > s.as_of";
+        let (unfolded, _) = folding::unfolded(self, &|| true)?;
+        let mut unfolded = unfolded.into_iter().peekable();
         self.reading(|reader| {
-            visit(reader, sql, (), |row| {
-                let (id, sealed, progress): (_, Vec<u8>, Vec<u8>) = row.try_into()?;
-                let secret = self.sealer.open(&row_name(id), &sealed);
-                restore(&secret.ok_or(Error::Damaged("a session"))?, &progress);
-                Ok(())
-            })
+            visit(
+                reader,
+                "SELECT id, secret, progress, as_of FROM sessions ORDER BY id",
+                (),
+                |row| {
+                    let (id, sealed, mut progress, as_of): (i64, Vec<u8>, Vec<u8>, i64) =
+                        row.try_into()?;
+                    while let Some((session, uplink)) =
+                        unfolded.next_if(|&(session, _)| session <= id)
+                    {
+                        if session == id && uplink > as_of {
+                            let sql = "SELECT progress FROM uplinks WHERE id = ?";
+                            progress = only(reader, sql, [uplink], |row| row.get(0))?;
+                        }
+                    }
+                    let secret = self.sealer.open(&row_name(id), &sealed);
+                    restore(&secret.ok_or(Error::Damaged("a session"))?, &progress);
+                    Ok(())
+                },
+            )
         })
+    }
+
+    fn fold_progress(&self, go_on: &dyn Fn() -> bool) -> Result<()> {
+        match self.engine {
+            Engine::Sqlite(_) => folding::fold(self, go_on),
+            Engine::Postgres(_) => Ok(()),
+        }
     }
 
     fn revocations(&self) -> Result<Vec<Revocation>> {
@@ -72,19 +84,36 @@ impl Sessions for Database {
     }
 }
 
-/// Folds the progress of up to `most` uplinks into their sessions, and returns how many there were.
-pub(crate) fn fold(transaction: &Sql, most: usize) -> Result<usize> {
-    let sql = "SELECT count(*), max(id) FROM
-        (SELECT id FROM uplinks WHERE id > (SELECT folded_uplink FROM installation) ORDER BY id LIMIT ?)";
-    let (count, last): (u32, Option<i64>) =
-        only(transaction, sql, [most as i64], |row| Ok((row.get(0)?, row.get(1)?)))?;
-    if let Some(last) = last {
-        let sql = "UPDATE sessions SET progress = u.progress, as_of = u.id FROM (
-                SELECT session, max(id) AS id, progress FROM uplinks
-                WHERE id > (SELECT folded_uplink FROM installation) AND id <= ? GROUP BY session
-            ) u WHERE u.session = sessions.id AND u.id > as_of";
-        execute(transaction, sql, [last])?;
-        execute(transaction, "UPDATE installation SET folded_uplink = ?", [last])?;
+/// Starting a statement costs more than adding a row, so most rows go in 32 at a time. A failure
+/// ends the transaction anyway, and `OR FAIL` spares each statement a journal of its own.
+fn append(transaction: &Sql, uplinks: &Uplinks) -> Result<()> {
+    const COLUMNS: usize = 7;
+    const ROWS: [usize; 2] = [32, 1];
+    static STATEMENTS: LazyLock<[String; 2]> = LazyLock::new(|| {
+        let columns = "enterprise, imsi, session, counter, received_at, payload, progress";
+        let values = |rows| vec!["(?, ?, ?, ?, ?, ?, ?)"; rows].join(", ");
+        ROWS.map(|rows| format!("INSERT OR FAIL INTO uplinks ({columns}) VALUES {}", values(rows)))
+    });
+    let mut imsis = String::new();
+    uplinks.iter().for_each(|uplink| _ = write!(imsis, "{} ", uplink.imsi));
+    let mut values = Vec::with_capacity(COLUMNS * uplinks.len());
+    for (uplink, imsi) in uplinks.iter().zip(imsis.split(' ')) {
+        let row: [_; COLUMNS] = [
+            Value::Integer(uplink.enterprise),
+            Value::Text(imsi),
+            Value::Integer(uplink.session.value() as i64),
+            Value::Integer(uplink.counter.into()),
+            Value::Integer(millis(uplink.received_at)),
+            Value::Octets(uplink.payload),
+            Value::Octets(uplink.progress),
+        ];
+        values.extend(row);
     }
-    Ok(count as usize)
+    let mut rest = &values[..];
+    for (sql, rows) in STATEMENTS.iter().zip(ROWS) {
+        while let Some(values) = rest.split_off(..COLUMNS * rows) {
+            execute(transaction, sql, values)?;
+        }
+    }
+    Ok(())
 }

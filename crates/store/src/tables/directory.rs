@@ -127,6 +127,16 @@ impl Directory for Database {
         Ok(self.read(&format!("{SIMS} WHERE imsi = ?"), [imsi.to_string()], sim)?.pop())
     }
 
+    fn sims_named(&self, imsis: &[Imsi]) -> Result<Vec<Option<Sim>>> {
+        let mut sims = Vec::from_iter(imsis.iter().map(|_| None));
+        let (sql, named) =
+            (format!("{SIMS} WHERE imsi = ?"), imsis.iter().map(|imsi| [imsi.to_string()]));
+        self.reading(|reader| {
+            each(reader, &sql, named, |index, row| sim(row).map(|sim| sims[index] = Some(sim)))
+        })?;
+        Ok(sims)
+    }
+
     fn sims(&self, enterprise: Option<i64>, page: Page<Imsi>) -> Result<Vec<Sim>> {
         let after = page.after.map(|imsi| imsi.to_string()).unwrap_or_default();
         let chosen = match enterprise {

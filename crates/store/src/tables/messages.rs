@@ -5,7 +5,6 @@ use simroot_best::hse::Binding;
 
 use super::{imsi_at, integrations, last_id, millis, parsed_at, timestamp};
 use crate::sql::{Row, Sql, execute, execute_each, one, only, params};
-use crate::sqlite::fold;
 use crate::{
     Database, Downlink, DownlinkStatus, Error, Messages, Page, Result, Retention, StoredUplink,
     Tidied,
@@ -125,14 +124,11 @@ impl Messages for Database {
 
     fn tidy(&self, retention: Retention) -> Result<Tidied> {
         self.write(|transaction| {
-            let (folded, through) = match transaction {
+            let through = match transaction {
                 // An uplink that is not yet folded is the only record of its session's counters.
-                Sql::Sqlite(_) => {
-                    let (folded, sql) = (fold(transaction, TIDY_ROWS)?, "SELECT folded_uplink FROM installation");
-                    (folded, only(transaction, sql, (), |row| row.get(0))?)
-                }
+                Sql::Sqlite(_) => only(transaction, "SELECT folded_uplink FROM installation", (), |row| row.get(0))?,
                 // What nodes add meanwhile must not be deleted without being counted.
-                Sql::Postgres(_) => (0, last_id(transaction, "uplinks")?),
+                Sql::Postgres(_) => last_id(transaction, "uplinks")?,
             };
             let old = "id IN (SELECT id FROM uplinks ORDER BY id LIMIT ?) AND received_at < ? AND id <= ?";
             let values = [TIDY_ROWS as i64, millis(retention.uplinks_before), through];
@@ -140,7 +136,7 @@ impl Messages for Database {
             let uplinks = execute(transaction, &format!("DELETE FROM uplinks WHERE {old}"), values)?;
             let sql = "DELETE FROM downlinks WHERE id IN (SELECT id FROM downlinks WHERE expires_at < ? LIMIT ?)";
             let downlinks = execute(transaction, sql, [millis(retention.downlinks_before), TIDY_ROWS as i64])?;
-            Ok(Tidied { more: [folded, uplinks, downlinks].contains(&TIDY_ROWS), undelivered })
+            Ok(Tidied { more: [uplinks, downlinks].contains(&TIDY_ROWS), undelivered })
         })
     }
 }

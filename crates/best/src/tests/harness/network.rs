@@ -175,11 +175,11 @@ impl Network {
     }
 
     fn store(&mut self, changes: &Changes) -> Result<(), ()> {
-        for uplink in &changes.uplinks {
+        for uplink in changes.uplinks.iter() {
             if let Some(session) = self.stored.get_mut(&uplink.session) {
-                session.progress.clone_from(&uplink.progress);
+                session.progress = uplink.progress.into();
             }
-            self.uplinks.push(uplink.clone());
+            self.uplinks.push(uplink.map(|octets| octets.to_vec()));
         }
         self.stored.extend(changes.saved.iter().map(|session| (session.id, session.clone())));
         changes.ended.iter().for_each(|id| _ = self.stored.remove(id));

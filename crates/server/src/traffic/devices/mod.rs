@@ -1,12 +1,16 @@
 //! Each device's totals and latest records, within a fixed amount of memory.
 
-use std::collections::{HashMap, VecDeque};
+mod roll;
+
+use std::collections::VecDeque;
 use std::time::Duration;
 
+use hashbrown::HashMap;
 use simroot_best::hse::{Binding, Peer};
 use simroot_best::{MessageKind, SessionId, Timestamp};
 
 use super::{Direction, Fate, Record, Totals};
+use roll::Roll;
 
 /// For all logs together. Beyond it, the logs that have been quiet longest go.
 const BUDGET: usize = 64 << 20;
@@ -58,8 +62,8 @@ pub(crate) struct Excerpt {
     pub(crate) cursor: u64,
 }
 
-#[derive(Default)]
 struct Device {
+    binding: Binding,
     activity: Activity,
     entries: u64,
     log: Option<Box<Log>>,
@@ -79,7 +83,7 @@ struct Log {
 
 /// Holds only SIMs that exist, so their number bounds it.
 pub(super) struct Devices {
-    devices: HashMap<Binding, Device>,
+    devices: Roll,
     /// The last verified session of each log, which explains what comes after its end.
     sessions: HashMap<SessionId, Binding>,
     /// Those that have a log, in the order of the sweep.
@@ -106,7 +110,7 @@ impl Devices {
     /// Returns what it adds to the device's totals.
     pub(super) fn add(&mut self, binding: Binding, record: Record) -> Totals {
         self.open_log(binding);
-        let Some(Device { activity, entries, log: Some(log) }) = self.devices.get_mut(&binding)
+        let Some(Device { activity, entries, log: Some(log), .. }) = self.devices.get_mut(&binding)
         else {
             return Totals::default();
         };
@@ -137,6 +141,10 @@ impl Devices {
         let surplus = (shelf.len() + 1).saturating_sub(room);
         self.cost -= shelf.drain(..surplus).map(|old| old.cost()).sum::<usize>();
         self.cost += entry.cost();
+        if shelf.capacity() == 0 {
+            // Most logs are swept out with a reading and its Receipt.
+            shelf.reserve_exact(2);
+        }
         shelf.push_back(entry);
         shelf.shrink_to(2 * shelf.len());
         self.sweep();
@@ -164,7 +172,7 @@ impl Devices {
     }
 
     fn open_log(&mut self, binding: Binding) -> &mut Log {
-        let log = self.devices.entry(binding).or_default().log.get_or_insert_with(|| {
+        let log = self.devices.enter(binding).log.get_or_insert_with(|| {
             self.logged.push_back(binding);
             self.cost += LOG_COST;
             Box::default()

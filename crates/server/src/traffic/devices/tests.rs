@@ -36,7 +36,7 @@ fn all_logs_share_a_budget_and_busy_ones_stay() {
             devices.add(device(0), datagram(Fate::Reading, 1, 13));
         }
     }
-    let logs = devices.devices.values().filter_map(|device| device.log.as_ref());
+    let logs = (0..50_000).filter_map(|number| devices.devices.get(&device(number))?.log.as_ref());
     let cost = |log: &Log| LOG_COST + log.shelves.iter().flatten().map(Entry::cost).sum::<usize>();
     assert_eq!(logs.map(|log| cost(log)).sum::<usize>(), devices.cost);
     assert!((BUDGET - 4096..=BUDGET).contains(&devices.cost));

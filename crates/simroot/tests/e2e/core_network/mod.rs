@@ -2,6 +2,7 @@
 
 mod configuration;
 mod emks;
+mod flood;
 mod nudm;
 mod outside;
 mod peers;

@@ -1,0 +1,42 @@
+//! Every device that has been heard of. They lie side by side, which takes half of a map's memory.
+
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashTable};
+use simroot_best::hse::Binding;
+
+use super::{Activity, Device};
+
+#[derive(Default)]
+pub(super) struct Roll {
+    devices: Vec<Device>,
+    index: HashTable<u32>,
+    hasher: DefaultHashBuilder,
+}
+
+impl Roll {
+    pub(super) fn get(&self, binding: &Binding) -> Option<&Device> {
+        self.place(binding).map(|place| &self.devices[place])
+    }
+
+    pub(super) fn get_mut(&mut self, binding: &Binding) -> Option<&mut Device> {
+        self.place(binding).map(|place| &mut self.devices[place])
+    }
+
+    /// Adds the device if it is new.
+    pub(super) fn enter(&mut self, binding: Binding) -> &mut Device {
+        let place = self.place(&binding).unwrap_or_else(|| {
+            let Self { devices, index, hasher } = self;
+            let rehash = |&place: &u32| hasher.hash_one(devices[place as usize].binding);
+            index.insert_unique(hasher.hash_one(binding), devices.len() as u32, rehash);
+            devices.push(Device { binding, activity: Activity::default(), entries: 0, log: None });
+            devices.len() - 1
+        });
+        &mut self.devices[place]
+    }
+
+    fn place(&self, binding: &Binding) -> Option<usize> {
+        let is_wanted = |&place: &u32| self.devices[place as usize].binding == *binding;
+        self.index.find(self.hasher.hash_one(binding), is_wanted).map(|&place| place as usize)
+    }
+}
