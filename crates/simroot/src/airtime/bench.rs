@@ -146,8 +146,8 @@ impl Bench {
             self.tell_eas(message);
         }
         let Ok(sent) = self.hse.take_batch().commit(|changes| {
-            if let Some(uplink) = changes.uplinks.last() {
-                self.delivered = Some(uplink.payload.clone());
+            if let Some(uplink) = changes.uplinks.iter().next_back() {
+                self.delivered = Some(uplink.payload.into());
             }
             Ok::<_, Infallible>(())
         });
