@@ -88,7 +88,7 @@ static double handshakes(long rounds) {
 }
 
 static double deliver(struct end *client, struct end *server, size_t count) {
-    unsigned char message[MESSAGE_LEN] = {1}, opened[MESSAGE_LEN];
+    unsigned char message[MESSAGE_LEN] = {1}, opened[MESSAGE_LEN] = {0};
     for (size_t i = 0; i < count; i++) end_write(client, message, sizeof message);
     double start = cpu_seconds();
     for (size_t i = 0; i < count; i++) require(end_read(server, opened, sizeof opened) == MESSAGE_LEN, "reading");

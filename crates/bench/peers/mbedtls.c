@@ -39,11 +39,13 @@ void library_start(void) {
     }
 }
 
+/* cppcheck-suppress constParameter ; the library sets the signature */
 static int send_datagram(void *config, const unsigned char *datagram, size_t len) {
     network_send(config == &configs[1], datagram, len);
     return (int)len;
 }
 
+/* cppcheck-suppress constParameter ; the library sets the signature */
 static int receive_datagram(void *config, unsigned char *datagram, size_t room) {
     size_t len = network_receive(config == &configs[1], datagram, room);
     return len ? (int)len : MBEDTLS_ERR_SSL_WANT_READ;
@@ -58,7 +60,7 @@ static int get_timer(void *timer) {
 }
 
 struct end *end_new(bool is_server) {
-    struct end *end = malloc(sizeof *end);
+    struct end *end = calloc(1, sizeof *end);
     require(end, "memory");
     mbedtls_ssl_init(&end->ssl);
     require(!mbedtls_ssl_setup(&end->ssl, &configs[is_server]), "a context");

@@ -96,3 +96,28 @@ fn a_new_master_key_or_a_recovery_needs_every_node_stopped() {
     a.execute("DROP TABLE simroot_schema");
     fail(&mut a.command("serve --any-port"), "another program's tables");
 }
+
+#[test]
+#[ignore = "needs postgresql"]
+fn a_database_of_format_1_is_upgraded_once_no_node_uses_it() {
+    let server = Postgres::new();
+    let mut a = first_node(server.url(), "", 1);
+    let mut b = next_node(&a, server.url());
+    let mut station = Station::new(1);
+    station.deliver(a.hse(), "before");
+    a.stop(Signal::SIGTERM);
+    // Format 2 only adds these.
+    a.execute(
+        "DROP TABLE study_keys; DROP FUNCTION end_study_keys CASCADE;
+        UPDATE simroot_schema SET version = 1",
+    );
+    fail(&mut a.command("serve --any-port"), "stop every one of them");
+    b.stop(Signal::SIGTERM);
+
+    a.start();
+    let requests = station.count(MessageKind::SessionRequest);
+    station.deliver(a.hse(), "after");
+    assert_eq!(station.count(MessageKind::SessionRequest), requests);
+    assert_eq!(a.readings(), ["before", "after"]);
+    assert_eq!(a.number("SELECT count(*) FROM study_keys"), 0);
+}
