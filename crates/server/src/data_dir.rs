@@ -24,30 +24,30 @@ pub struct Endpoints {
     /// The HSE's first address.
     pub emsdp: SocketAddr,
     /// All of its addresses.
-    pub emsdp_all: Vec<SocketAddr>,
+    pub(crate) emsdp_all: Vec<SocketAddr>,
     /// The API's base URL.
     pub api: String,
     /// With TLS, the SHA-256 of the API's certificate, in hex.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub api_fingerprint: Option<String>,
+    pub(crate) api_fingerprint: Option<String>,
     /// Where the AuC and the EMKS answer S6a.
-    pub s6a: SocketAddr,
+    pub(crate) s6a: SocketAddr,
     /// The base URL at which the AuC answers GetBESTav.
     pub sbi: String,
     /// The BSF's URL for devices.
     pub ub: String,
     /// Where the BSF answers NAFs over Diameter.
-    pub zn: SocketAddr,
+    pub(crate) zn: SocketAddr,
     /// The base URL at which reverse proxies have requests on Ua checked.
-    pub forward_auth: String,
+    pub(crate) forward_auth: String,
     /// The BSF's domain, which ends each B-TID.
     pub bsf_domain: String,
     /// The BM-SC's URL for devices.
-    pub bmsc: String,
+    pub(crate) bmsc: String,
     /// The base URL of its file repair and reception reports.
-    pub bmsc_delivery: String,
+    pub(crate) bmsc_delivery: String,
     /// Where its MIKEY messages come from.
-    pub bmsc_mikey: SocketAddr,
+    pub(crate) bmsc_mikey: SocketAddr,
     /// The Push-NAF's name and listeners.
     pub push_naf: crate::PushEndpoints,
     /// Where remote devices reach the key centre, over TLS.
@@ -61,10 +61,10 @@ pub struct Endpoints {
     pub eas: Option<String>,
     /// Where the SCEF sends its notifications, if there is a `[nidd]` section.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub nidd: Option<String>,
+    pub(crate) nidd: Option<String>,
     /// Experimental: where the HSE takes ESP in UDP.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub esp: Option<SocketAddr>,
+    pub(crate) esp: Option<SocketAddr>,
 }
 
 /// How to reach the API of a server or an EAS on this host.

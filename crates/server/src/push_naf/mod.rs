@@ -46,11 +46,11 @@ pub struct PushEndpoints {
     /// Its FQDN.
     pub name: String,
     /// Where GPIs come from, and devices' reports go, over UDP.
-    pub upa: SocketAddr,
+    pub(crate) upa: SocketAddr,
     /// The base URL of Ua with HTTP Digest.
     pub digest: String,
     /// Ua with PSK-TLS.
-    pub psk_tls: SocketAddr,
+    pub(crate) psk_tls: SocketAddr,
 }
 
 impl PushNaf {
