@@ -18,7 +18,7 @@ const ENERGY: f64 = 422.0;
 const YEARS: f64 = 700.0;
 /// The longest bars.
 const ENERGY_WIDTH: f64 = 225.0;
-const YEARS_WIDTH: f64 = 160.0;
+const YEARS_WIDTH: f64 = 150.0;
 
 /// The background is its own, since a page's colours need not be those that the browser prefers.
 const STYLE: &str = "\

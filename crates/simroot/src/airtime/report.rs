@@ -1,6 +1,7 @@
 //! The rows as a table, and as JSON.
 
 use serde_json::{Value, json};
+use simroot_study::MAX_READING_LEN;
 
 use super::inputs::Inputs;
 use super::model::Day;
@@ -108,6 +109,9 @@ pub(super) fn table(rows: &[Row], inputs: &Inputs) -> String {
     ));
     if rows.iter().any(|row| row.scheme.channel.is_some() && row.day.is_none()) {
         lines.push("\"too slow\": a day's datagrams would take more than a day.".into());
+    }
+    if inputs.payload as usize > MAX_READING_LEN {
+        lines.push(format!("ESP has no forecast, since it takes at most {MAX_READING_LEN} bytes."));
     }
     lines.push(annex_a::note());
     lines.join("\n")

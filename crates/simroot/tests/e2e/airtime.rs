@@ -88,6 +88,7 @@ fn traffic_that_cannot_fit_gets_no_forecast() {
     assert!(
         rows["best"]["battery_years"].is_f64() && rows["dtls12-psk"]["battery_years"].is_null()
     );
+    assert!(succeed(&mut airtime("--payload 1400")).contains("ESP has no forecast"));
     fail(&mut airtime("--interval 1s"), "lengthen --interval");
 }
 
