@@ -93,8 +93,9 @@ impl Tuning {
     }
 }
 
-/// A peer that a client dials.
+/// A peer that a client dials. Start from [`PeerConfig::new`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct PeerConfig {
     /// `HOST:PORT`, resolved at each attempt.
     pub address: String,

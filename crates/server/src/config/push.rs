@@ -103,8 +103,10 @@ impl Partner {
 impl Peer {
     pub(crate) fn config(&self, tls: Option<&TlsFiles>) -> PeerConfig {
         let Self { address, origin_host, destination_realm } = self.clone();
-        let transport = tls.cloned().map_or(Transport::Tcp, Transport::Tls);
-        PeerConfig { address, transport, origin_host, destination_realm, destination_host: None }
+        let mut peer = PeerConfig::new(address);
+        peer.transport = tls.cloned().map_or(Transport::Tcp, Transport::Tls);
+        (peer.origin_host, peer.destination_realm) = (origin_host, destination_realm);
+        peer
     }
 }
 

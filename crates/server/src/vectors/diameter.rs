@@ -44,12 +44,12 @@ impl Hss {
             None if section.sctp => Transport::Sctp,
             None => Transport::Tcp,
         };
-        let peer = |server: &ServerSetting| PeerConfig {
-            address: server.url.0.address().into(),
-            transport: transport.clone(),
-            origin_host: server.origin_host.clone(),
-            destination_realm: server.destination_realm.clone(),
-            destination_host: server.destination_host.clone(),
+        let peer = |server: &ServerSetting| {
+            let mut peer = PeerConfig::new(server.url.0.address());
+            (peer.transport, peer.origin_host) = (transport.clone(), server.origin_host.clone());
+            peer.destination_realm = server.destination_realm.clone();
+            peer.destination_host = server.destination_host.clone();
+            peer
         };
         let default = Tuning::default();
         let tuning = Tuning {
