@@ -4,7 +4,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::str::FromStr;
 
-use xmlparser::{ElementEnd, Token, Tokenizer};
+use xmlparser::{ElementEnd, Token, Tokenizer, XmlCharExt};
 
 const MAX_DEPTH: usize = 16;
 
@@ -72,17 +72,43 @@ fn unescape(text: &str) -> Option<String> {
             "gt" => '>',
             "quot" => '"',
             "apos" => '\'',
-            _ => char::from_u32(match reference.strip_prefix("#x") {
-                Some(digits) => u32::from_str_radix(digits, 16).ok()?,
-                None => reference.strip_prefix('#')?.parse().ok()?,
-            })?,
+            _ => numbered(reference.strip_prefix('#')?)?,
         });
         plain += rest;
     }
     Some(plain)
 }
 
+/// A character reference may name only what XML could hold as it is (XML 1.0 2.2, 4.1).
+fn numbered(reference: &str) -> Option<char> {
+    let (digits, radix) = reference.strip_prefix('x').map_or((reference, 10), |hex| (hex, 16));
+    let number = u32::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))?;
+    char::from_u32(number).filter(XmlCharExt::is_xml_char)
+}
+
 /// For text, and for attributes in double quotes.
 pub(crate) fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+#[cfg(test)]
+mod tests {
+    use alloc::format;
+
+    use super::parse;
+
+    #[test]
+    fn a_reference_cannot_name_a_character_that_xml_forbids() {
+        let read = |reference| {
+            let (text, attribute) =
+                (format!("<a>&#{reference};</a>"), format!("<a b='&#{reference};'/>"));
+            [text, attribute].map(|document| parse(document.as_bytes()).is_some())
+        };
+        for forbidden in ["0", "x13", "27", "xd800", "xfffe", "xffff", "x110000", "+65", "x+41"] {
+            assert_eq!(read(forbidden), [false; 2], "{forbidden}");
+        }
+        for allowed in ["9", "x0a", "65", "xfffd", "x10ffff"] {
+            assert_eq!(read(allowed), [true; 2], "{allowed}");
+        }
+    }
 }
