@@ -60,6 +60,7 @@ impl Ks {
 }
 
 /// Turns AUTN into GBA_U's AUTN*, or back: MAC xor the start of SHA-1(IK) (5.3.2).
+#[doc(hidden)]
 pub fn mask_challenge(challenge: &Challenge, ik: &Ik) -> Challenge {
     let mut masked = *challenge;
     let mask = Sha1::digest(ik.expose());
@@ -68,6 +69,7 @@ pub fn mask_challenge(challenge: &Challenge, ik: &Ik) -> Challenge {
 }
 
 /// RES as GBA_U uses it, with its last bit flipped (5.3.2).
+#[doc(hidden)]
 pub fn flip_response(res: &Res) -> Res {
     let mut octets = Zeroizing::new([0; 16]);
     let flipped = octets.get_mut(..res.expose().len()).unwrap_or_default();

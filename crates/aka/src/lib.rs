@@ -1,4 +1,6 @@
 //! Authentication and key agreement (TS 33.102 6.3), for the card and for the network.
+//!
+//! What is hidden from this documentation serves simroot's own programs, and may change.
 #![no_std]
 
 pub mod apdu;
@@ -9,6 +11,8 @@ mod functions;
 pub mod gba;
 mod identity;
 mod network;
+#[doc(hidden)]
+pub mod octets;
 mod root_key;
 mod sim;
 mod soft_usim;

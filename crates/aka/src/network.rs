@@ -66,6 +66,7 @@ impl Vector {
 
     /// An EAP-AKA' vector from XRES, CK' and IK', as a UDM gives them out for `network`.
     #[cfg(feature = "5g")]
+    #[doc(hidden)]
     pub fn from_primed(challenge: Challenge, primed: &Agreed, network: Plmn) -> Self {
         use crate::root_key::{join, k_hse_from_primed};
         let root_key = k_hse_from_primed(&join(&primed.ck, &primed.ik), &challenge, network);

@@ -96,6 +96,7 @@ impl Method {
 impl Agreed {
     /// The same response with CK' and IK' (TS 33.501 A.3), as a UDM gives them out.
     #[must_use]
+    #[doc(hidden)]
     pub fn primed(&self, challenge: &Challenge, network: Plmn) -> Self {
         let primed =
             bind(&join(&self.ck, &self.ik), 0x20, &network.serving_network_name(), challenge);

@@ -2,6 +2,8 @@
 //!
 //! The crate does no I/O and has no clock or entropy of its own. Firmware uses [`device`], which
 //! needs no allocator. Clause numbers in comments refer to TS 33.163 v17.0.0.
+//!
+//! What is hidden from this documentation serves simroot's own programs, and may change.
 #![no_std]
 #![cfg_attr(
     not(feature = "hse"),
@@ -17,6 +19,7 @@ pub mod device;
 #[cfg(feature = "eas")]
 pub mod eas;
 #[cfg(feature = "hse")]
+#[doc(hidden)]
 pub mod hse;
 #[cfg(feature = "inspect")]
 pub mod inspect;

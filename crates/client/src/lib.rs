@@ -1,4 +1,6 @@
 //! A BEST device on a host with an operating system: a UDP socket, a SIM and a state file.
+//!
+//! What is hidden from this documentation serves simroot's own programs, and may change.
 
 pub mod broadcast;
 mod card;
@@ -14,6 +16,8 @@ mod state_file;
 #[doc(hidden)]
 pub mod study;
 
-pub use card::{Card, Identity, Modem, Reader, RealCard, StoredCard};
+#[doc(hidden)]
+pub use card::StoredCard;
+pub use card::{Card, Identity, Modem, Reader, RealCard};
 pub use device::{HostDevice, Report, Timing};
 pub use error::{Error, Trouble};

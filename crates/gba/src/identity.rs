@@ -104,11 +104,13 @@ reads_as_str!(Tmpi);
 
 impl Tmpi {
     /// BSF_Id: the NAF_Id whose key [`from_key`](Self::from_key) takes (B.4).
+    #[doc(hidden)]
     pub fn bsf_id(btid: &Btid) -> Result<NafId, NameError> {
         NafId::new(btid.domain(), UaProtocol::TMPI)
     }
 
     /// The TMPI for the Ks_NAF, or Ks_ext_NAF, of [`bsf_id`](Self::bsf_id).
+    #[doc(hidden)]
     pub fn from_key(key: &NafKey) -> Self {
         let temp = Text::<32>::base64(&key.expose()[..24]);
         Self(Text::format(format_args!("{}@{TMPI_DOMAIN}", &*temp)).unwrap_or(Text::EMPTY))

@@ -2,6 +2,8 @@
 //!
 //! There is no I/O here, no heap and no clock. A device runs [`ub::Bootstrapping`] once, derives a
 //! key for each [`NafId`] from the [`Bootstrap`], and logs in with it as in [`ua`].
+//!
+//! What is hidden from this documentation serves simroot's own programs, and may change.
 #![no_std]
 
 pub mod akma;
@@ -10,7 +12,6 @@ pub mod companion;
 pub mod digest;
 mod identity;
 mod naf_id;
-mod octets;
 pub mod push;
 mod text;
 mod time;

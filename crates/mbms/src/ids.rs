@@ -54,7 +54,7 @@ impl MskId {
     }
 
     /// The MSK ID, which leaves the key domain out.
-    pub const fn within_domain(self) -> [u8; 4] {
+    pub(crate) const fn within_domain(self) -> [u8; 4] {
         let ([a, b], [c, d]) = (self.group.group.to_be_bytes(), self.number.to_be_bytes());
         [a, b, c, d]
     }

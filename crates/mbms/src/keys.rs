@@ -46,6 +46,7 @@ pub struct TrafficKey {
 
 /// The keys of a DCF.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct DownloadKeys {
     /// For AES-128.
     pub encryption: Secret<Encryption, 16>,

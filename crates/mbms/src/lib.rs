@@ -1,4 +1,6 @@
 //! Security of broadcast (TS 33.246).
+//!
+//! What is hidden from this documentation serves simroot's own programs, and may change.
 #![no_std]
 
 #[cfg(feature = "alloc")]

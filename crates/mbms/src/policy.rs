@@ -2,8 +2,9 @@
 
 use core::num::NonZeroU16;
 
-use crate::KeyError;
-use crate::mikey::octets::Reader;
+use simroot_aka::octets::Reader;
+
+use crate::KeyError::{self, Malformed};
 
 const CIPHER: u8 = 0;
 const CIPHER_KEY_LEN: u8 = 1;
@@ -75,6 +76,12 @@ impl SrtpPolicy {
         Self { encrypt: true, encrypt_rtcp: true, mode, roc_rate, tag_len, rtcp_tag_len: 10 }
     }
 
+    /// The same, with encryption on or off for RTP and RTCP alike.
+    #[must_use]
+    pub const fn encrypting(self, encrypt: bool) -> Self {
+        Self { encrypt, encrypt_rtcp: encrypt, ..self }
+    }
+
     /// The SP payload's parameters. R is always among them (TS 33.246 6.6.2.1).
     pub(crate) fn parameters(self) -> [u8; 37] {
         let short = [
@@ -98,7 +105,8 @@ impl SrtpPolicy {
     pub(crate) fn from_parameters(parameters: &[u8]) -> Result<Self, KeyError> {
         let (mut reader, mut given) = (Reader(parameters), [None; RTCP_TAG_LEN as usize + 1]);
         while !reader.0.is_empty() {
-            let ([kind], value) = (reader.array()?, reader.short()?);
+            let ([kind], value) =
+                (reader.array().ok_or(Malformed)?, reader.short().ok_or(Malformed)?);
             let value = value
                 .iter()
                 .try_fold(0u16, |sum, &octet| Some(sum.checked_mul(256)? | u16::from(octet)));

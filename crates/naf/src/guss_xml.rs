@@ -139,6 +139,7 @@ impl Guss {
 
 impl Uss {
     /// A `ussList`, as on Zn.
+    #[doc(hidden)]
     pub fn list_to_xml(list: &[Self]) -> String {
         let members: String = list.iter().map(Self::element).collect();
         format!(r#"{PROLOGUE}<ussList xmlns="{NAMESPACE}">{members}</ussList>"#)

@@ -17,6 +17,8 @@
 //!     Ok(Router::new().route("/readings", post(reading)).layer(ua))
 //! }
 //! ```
+//!
+//! What is hidden from this documentation serves simroot's own programs, and may change.
 
 mod cache;
 mod guss;
@@ -30,7 +32,9 @@ mod ua;
 pub mod zn;
 
 pub use cache::Cached;
-pub use guss::{Guss, GussError, KeyChoice, Uss};
+#[doc(hidden)]
+pub use guss::{Guss, GussError};
+pub use guss::{KeyChoice, Uss};
 pub use keys::{Credential, KeyError, KeySource, NafKeys, Query, Subscriber};
 pub use simroot_gba::digest::{Algorithm, Qop};
 pub use simroot_gba::{Btid, Impi, Mode, NafId, NafKey, UaProtocol, UtcTime};

@@ -90,6 +90,7 @@ pub(crate) fn read_answer(btid: Btid, answer: Bia) -> Result<NafKeys, KeyError> 
     ))
 }
 
+#[doc(hidden)]
 impl From<NafKeys> for Bia {
     fn from(NafKeys { key, internal_key, subscriber }: NafKeys) -> Self {
         let Subscriber { impi, created, expires, uss, .. } = subscriber;

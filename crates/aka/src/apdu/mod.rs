@@ -49,7 +49,7 @@ impl<T: Transport + ?Sized> Transport for &mut T {
     }
 }
 
-/// Copies as much of `from` as fits. Unlike `copy_from_slice`, it links no panic.
+/// [`copy`](crate::octets::copy) once more: with one for both, the firmware grows.
 pub(crate) fn fill(to: &mut [u8], from: &[u8]) {
     to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
 }

@@ -80,18 +80,21 @@ impl SoftCard {
 
     /// Lists a service, up to number 72, in EF.UST: one that an application on the card adds.
     #[cfg(feature = "gba")]
+    #[doc(hidden)]
     pub fn offer_service(&mut self, number: u8) {
         self.gba.offer_service(number);
     }
 
     /// The B-TID of the card's Ks, once the terminal has written it.
     #[cfg(feature = "gba")]
+    #[doc(hidden)]
     pub fn recorded_btid(&self) -> Option<&[u8]> {
         self.gba.recorded_btid()
     }
 
     /// Deletes a Ks_int_NAF, and Ks too if it is that of `btid` (TS 33.246 D.5).
     #[cfg(feature = "gba")]
+    #[doc(hidden)]
     pub fn delete_naf_key(&mut self, naf_id: &[u8], btid: &[u8]) {
         self.gba.delete_naf_key(naf_id, btid);
     }

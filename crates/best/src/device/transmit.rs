@@ -9,7 +9,7 @@ use super::session::{Phase, Reply};
 use super::timers::Timer;
 use super::{Error, State, Storage, Transmit};
 use crate::octets::Writer;
-use crate::wire::{Counter, Header, Plane};
+use crate::wire::{Counter, Header, Plane, uplink};
 use crate::{MessageKind, RejectReason, Timestamp};
 
 const REFRESH_ATTEMPTS: u8 = 6;
@@ -221,11 +221,11 @@ impl State {
                 MessageKind::SessionRequest
             }
             Job::Refresh => {
-                out.manage_keys_request(Some(&self.session.serving_network));
+                uplink::manage_keys_request(&mut out, Some(&self.session.serving_network));
                 MessageKind::ManageKeysRequest
             }
             Job::Terminate => {
-                out.terminate_request();
+                uplink::terminate_request(&mut out);
                 MessageKind::TerminateRequest
             }
         };
@@ -241,16 +241,16 @@ impl State {
     fn write_reply(&self, reply: Reply, out: &mut Writer) -> MessageKind {
         match reply {
             Reply::Confirmation => {
-                out.confirmation(self.session.keys.current().id(), self.session.res());
+                uplink::confirmation(out, self.session.keys.current().id(), self.session.res());
                 MessageKind::Confirmation
             }
             Reply::Reject(reason) => {
                 let auts = self.authenticator.auts();
-                out.reject(reason, auts.filter(|_| reason == RejectReason::RESYNCHRONISE));
+                uplink::reject(out, reason, auts.filter(|_| reason == RejectReason::RESYNCHRONISE));
                 MessageKind::Reject
             }
             Reply::TerminateResponse => {
-                out.terminate_response();
+                uplink::terminate_response(out);
                 MessageKind::TerminateResponse
             }
         }

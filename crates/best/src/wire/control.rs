@@ -5,10 +5,10 @@ use core::fmt;
 use simroot_aka::{Auts, Plmn};
 
 use super::session_setup::serving_network;
-use super::tlv::{Tlvs, tag};
+use super::tlv::{Tlvs, WriteTlv, tag};
 use super::{
     Counter, Header, KeyAgreement, KeyId, Malformed, RejectReason, SessionId, SessionRequest,
-    SessionStart,
+    SessionStart, uplink,
 };
 use crate::octets::Writer;
 
@@ -131,11 +131,11 @@ impl<'a> Control<'a> {
                 out.u8(command::SESSION_START);
                 start.write(out);
             }
-            Self::Confirmation { key_id, response } => out.confirmation(*key_id, response),
-            Self::TerminateRequest => out.terminate_request(),
-            Self::TerminateResponse => out.terminate_response(),
+            Self::Confirmation { key_id, response } => uplink::confirmation(out, *key_id, response),
+            Self::TerminateRequest => uplink::terminate_request(out),
+            Self::TerminateResponse => uplink::terminate_response(out),
             Self::ManageKeysRequest { serving_network } => {
-                out.manage_keys_request(serving_network.map(Plmn::to_octets).as_ref());
+                uplink::manage_keys_request(out, serving_network.map(Plmn::to_octets).as_ref());
             }
             Self::ManageKeysResponse(change) => {
                 out.u8(command::MANAGE_KEYS_RESPONSE);
@@ -145,7 +145,7 @@ impl<'a> Control<'a> {
                 out.put(&[command::RECEIPT, tag::RECEIPT, counter.len() as u8]);
                 counter.write(out);
             }
-            Self::Reject { reason, auts } => out.reject(*reason, auts.as_ref()),
+            Self::Reject { reason, auts } => uplink::reject(out, *reason, auts.as_ref()),
         }
     }
 

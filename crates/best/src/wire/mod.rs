@@ -6,10 +6,11 @@ mod downlink;
 mod header;
 mod reject;
 mod session_setup;
+mod sets;
 mod tlv;
-mod uplink;
+pub(crate) mod uplink;
 
-pub(crate) use configuration::{Algorithms, HseConfig, Methods, UeConfig, is_eap};
+pub(crate) use configuration::{HseConfig, UeConfig};
 pub use control::MessageKind;
 pub(crate) use control::{Control, KeyChange};
 pub(crate) use downlink::{Agreement, Choice, Downlink, KeyOrder, Start};
@@ -17,6 +18,7 @@ pub use header::SessionId;
 pub(crate) use header::{Counter, Header, KeyId, Plane};
 pub use reject::RejectReason;
 pub(crate) use session_setup::{Identity, KeyAgreement, KeySource, SessionRequest, SessionStart};
+pub(crate) use sets::{Algorithms, Methods, is_eap};
 #[cfg(feature = "inspect")]
 pub(crate) use tlv::{Tlvs, tag};
 

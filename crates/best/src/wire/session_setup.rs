@@ -4,7 +4,7 @@ use simroot_aka::{Challenge, Imsi, Plmn};
 
 use super::configuration::flag;
 use super::control::command;
-use super::tlv::{Tlvs, tag};
+use super::tlv::{Tlvs, WriteTlv, tag};
 use super::{Header, HseConfig, KeyId, Malformed, Plane, Start, UeConfig};
 use crate::octets::Writer;
 

@@ -99,23 +99,29 @@ impl<'a> Tlvs<'a> {
     }
 }
 
-impl Writer<'_> {
-    pub(super) fn tlv(&mut self, tag: u8, value: &[u8]) {
+pub(super) trait WriteTlv {
+    fn tlv(&mut self, tag: u8, value: &[u8]);
+
+    /// Writes a TLV whose value is the octet `first` and then `rest`.
+    fn tlv_after(&mut self, tag: u8, first: u8, rest: &[u8]);
+
+    fn optional_tlv(&mut self, tag: u8, value: Option<impl AsRef<[u8]>>) {
+        if let Some(value) = value {
+            self.tlv(tag, value.as_ref());
+        }
+    }
+}
+
+impl WriteTlv for Writer<'_> {
+    fn tlv(&mut self, tag: u8, value: &[u8]) {
         self.u8(tag);
         self.short(value);
     }
 
-    /// Writes a TLV whose value is the octet `first` and then `rest`.
-    pub(super) fn tlv_after(&mut self, tag: u8, first: u8, rest: &[u8]) {
+    fn tlv_after(&mut self, tag: u8, first: u8, rest: &[u8]) {
         self.u8(tag);
         self.length(1 + rest.len());
         self.u8(first);
         self.put(rest);
-    }
-
-    pub(super) fn optional_tlv(&mut self, tag: u8, value: Option<impl AsRef<[u8]>>) {
-        if let Some(value) = value {
-            self.tlv(tag, value.as_ref());
-        }
     }
 }

@@ -3,32 +3,30 @@
 use simroot_aka::Auts;
 
 use super::control::command;
-use super::tlv::tag;
+use super::tlv::{WriteTlv, tag};
 use super::{KeyId, RejectReason};
 use crate::octets::Writer;
 
-impl Writer<'_> {
-    pub(crate) fn confirmation(&mut self, key_id: KeyId, response: &[u8]) {
-        self.u8(command::CONFIRMATION);
-        self.tlv_after(tag::RESPONSE, key_id.value(), response);
-    }
+pub(crate) fn confirmation(out: &mut Writer, key_id: KeyId, response: &[u8]) {
+    out.u8(command::CONFIRMATION);
+    out.tlv_after(tag::RESPONSE, key_id.value(), response);
+}
 
-    pub(crate) fn terminate_request(&mut self) {
-        self.u8(command::TERMINATE_REQUEST);
-    }
+pub(crate) fn terminate_request(out: &mut Writer) {
+    out.u8(command::TERMINATE_REQUEST);
+}
 
-    pub(crate) fn terminate_response(&mut self) {
-        self.u8(command::TERMINATE_RESPONSE);
-    }
+pub(crate) fn terminate_response(out: &mut Writer) {
+    out.u8(command::TERMINATE_RESPONSE);
+}
 
-    pub(crate) fn manage_keys_request(&mut self, serving_network: Option<&[u8; 3]>) {
-        self.u8(command::MANAGE_KEYS_REQUEST);
-        self.optional_tlv(tag::SERVING_NETWORK, serving_network);
-    }
+pub(crate) fn manage_keys_request(out: &mut Writer, serving_network: Option<&[u8; 3]>) {
+    out.u8(command::MANAGE_KEYS_REQUEST);
+    out.optional_tlv(tag::SERVING_NETWORK, serving_network);
+}
 
-    pub(crate) fn reject(&mut self, reason: RejectReason, auts: Option<&Auts>) {
-        self.u8(command::REJECT);
-        self.tlv_after(tag::REJECTION, reason.code(), &[]);
-        self.optional_tlv(tag::AUTS, auts.map(|auts| &auts.0));
-    }
+pub(crate) fn reject(out: &mut Writer, reason: RejectReason, auts: Option<&Auts>) {
+    out.u8(command::REJECT);
+    out.tlv_after(tag::REJECTION, reason.code(), &[]);
+    out.optional_tlv(tag::AUTS, auts.map(|auts| &auts.0));
 }

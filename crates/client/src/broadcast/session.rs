@@ -62,7 +62,7 @@ impl Session {
                 break;
             }
         }
-        let (KeyServer { url, name }, own) = reached?;
+        let (KeyServer { url, name, .. }, own) = reached?;
         let everywhere =
             if own.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
         let usual = SocketAddr::new(if own.is_loopback() { own } else { everywhere }, 0);
@@ -157,8 +157,7 @@ impl Shared {
         request: &UaRequest<'_>,
     ) -> Result<Response, KeyError> {
         let mut request = *request;
-        (request.naf, request.protocol, request.derive) =
-            (Some(self.session.naf_id.fqdn()), UaProtocol::MBMS, None);
+        (request.naf, request.protocol) = (Some(self.session.naf_id.fqdn()), UaProtocol::MBMS);
         let (mut login, mut is_new) = self.login(None)?;
         loop {
             match client.send(&request, &login.btid, &login.mrk) {

@@ -55,11 +55,24 @@ pub struct Identity {
     pub mnc_len: Option<u8>,
 }
 
+impl Identity {
+    /// That of a software card, or one that is known already.
+    pub const fn new(imsi: Imsi, mnc_len: Option<u8>) -> Self {
+        Self { imsi, mnc_len }
+    }
+}
+
+/// Keeps [`RealCard`] to the kinds of [`Card`], so that it can grow.
+pub trait Sealed {}
+
+impl Sealed for Modem {}
+impl Sealed for Reader {}
+
 /// A card that keeps its own keys and SQNs.
 ///
 /// Each call selects and unlocks the USIM anew and then lets go of it, so that between calls the
 /// card may sleep, or serve another program.
-pub trait RealCard {
+pub trait RealCard: Sealed {
     /// Reads whose it is.
     fn identity(&mut self) -> Result<Identity, Error>;
 

@@ -116,6 +116,7 @@ impl GbaDevice {
     }
 
     /// The card if it is in software, where an application can reach Ks_int_NAF.
+    #[doc(hidden)]
     pub fn software_card(&mut self) -> Option<&SoftCard> {
         self.card.software()
     }

@@ -26,22 +26,12 @@ pub struct UaRequest<'a> {
     pub headers: &'a [(&'a str, &'a str)],
     /// Its body.
     pub body: &'a [u8],
-    /// For a protocol that logs in with a key derived from the NAF's.
-    pub derive: Option<fn(&NafKey) -> NafKey>,
 }
 
 impl<'a> UaRequest<'a> {
     /// One without a body.
     pub const fn new(method: &'a str, url: &'a str) -> Self {
-        Self {
-            method,
-            url,
-            naf: None,
-            protocol: UaProtocol::HTTP_DIGEST,
-            headers: &[],
-            body: &[],
-            derive: None,
-        }
+        Self { method, url, naf: None, protocol: UaProtocol::HTTP_DIGEST, headers: &[], body: &[] }
     }
 
     /// What its key is derived for.
@@ -88,7 +78,7 @@ impl UaClient {
     ) -> Result<Response, GbaError> {
         let (url, naf_id) = (Url::with_scheme(request.url, &[self.scheme])?, request.naf_id()?);
         let (target, agent) = (url.target(), format!("simroot {PRODUCT}"));
-        let password = Password::new(request.derive.unwrap_or(NafKey::clone)(key).expose());
+        let password = Password::new(key.expose());
         let exchange = |authorization: Option<&str>| {
             let own = [("user-agent", &*agent)]
                 .into_iter()

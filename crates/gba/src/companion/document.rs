@@ -26,6 +26,7 @@ impl KeyRequest {
     /// Its Content-Type.
     pub const MEDIA_TYPE: &str = "application/keyest-devicekeyrequest+xml";
     /// Its XML namespace.
+    #[doc(hidden)]
     pub const NAMESPACE: &str = "urn:3GPP:metadata:2005:Keyest:DeviceKeyRequest";
 }
 
@@ -73,6 +74,7 @@ impl KeyResponse {
     }
 
     /// Writes the XML, which holds the key.
+    #[doc(hidden)]
     pub fn write(&self, out: &mut dyn Write) -> fmt::Result {
         let key = Zeroizing::new(Text::<44>::base64(self.key.expose()));
         writeln!(

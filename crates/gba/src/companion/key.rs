@@ -1,9 +1,10 @@
 //! Ks_local_device, what is derived from it, and its saved form.
 
+use simroot_aka::octets::{Reader, Writer};
 use simroot_crypto::{Secret, hmac_sha256, kdf};
 
 use super::DeviceId;
-use crate::octets::{Reader, Writer};
+use super::message::{read_naf_id, write_naf_id};
 use crate::{Btid, NafId, NafKey, UtcTime};
 
 const VERSION: u8 = 1;
@@ -60,23 +61,20 @@ impl SharedKey {
 
     /// Writes it for protected storage, and returns the part of `buffer` that it takes.
     pub fn save<'a>(&self, buffer: &'a mut [u8; Self::MAX_RECORD_LEN]) -> &'a [u8] {
-        let mut out = Writer { buffer, len: 0 };
-        let mut write = || {
-            out.put(&[VERSION])?;
-            out.sized(self.device.as_bytes())?;
-            out.naf_id(&self.naf_id)?;
-            out.sized(self.btid.as_bytes())?;
-            out.put(&self.expires.unix().to_be_bytes())?;
-            out.put(self.key.expose())
-        };
-        let len = write().map_or(0, |()| out.len);
-        buffer.get(..len).unwrap_or_default()
+        let mut out = Writer::new(buffer);
+        out.put(&[VERSION]);
+        out.short(self.device.as_bytes());
+        write_naf_id(&mut out, &self.naf_id);
+        out.short(self.btid.as_bytes());
+        out.put(&self.expires.unix().to_be_bytes());
+        out.put(self.key.expose());
+        out.finish().unwrap_or_default()
     }
 
     /// Takes what [`save`](Self::save) wrote from the front of `record`.
     pub fn restore(record: &mut &[u8]) -> Result<Self, UnreadableKey> {
         let mut input = Reader(record);
-        match input.octet() {
+        match input.u8() {
             Some(VERSION) => {}
             Some(newer @ 2..) => return Err(UnreadableKey::Newer(newer)),
             _ => return Err(UnreadableKey::Damaged),
@@ -84,10 +82,10 @@ impl SharedKey {
         let mut read = || {
             Some(Self {
                 device: input.text()?,
-                naf_id: input.naf_id()?,
+                naf_id: read_naf_id(&mut input)?,
                 btid: input.text()?,
                 expires: UtcTime::from_unix(u64::from_be_bytes(input.array()?)),
-                key: LocalKey::from_slice(input.0.split_off(..32)?)?,
+                key: LocalKey::from_slice(input.take(32)?)?,
             })
         };
         let key = read().ok_or(UnreadableKey::Damaged)?;

@@ -2,9 +2,10 @@
 
 use core::ops::Deref;
 
+use simroot_aka::octets::{Reader, Writer};
+
 use super::DeviceId;
 use super::key::Mac;
-use crate::octets::{Reader, Writer};
 use crate::{Btid, NafId};
 
 const VERSION: u8 = 1;
@@ -46,10 +47,12 @@ impl Frame {
     /// The longest message.
     pub const MAX_LEN: usize = 600;
 
-    fn new(kind: u8, fields: impl FnOnce(&mut Writer) -> Option<()>) -> Self {
+    fn new(kind: u8, fields: impl FnOnce(&mut Writer)) -> Self {
         let mut octets = [0; Self::MAX_LEN];
-        let mut out = Writer { buffer: &mut octets, len: 0 };
-        let len = out.put(&[VERSION, kind]).and_then(|()| fields(&mut out)).map_or(0, |()| out.len);
+        let mut out = Writer::new(&mut octets);
+        out.put(&[VERSION, kind]);
+        fields(&mut out);
+        let len = out.written().map_or(0, <[u8]>::len);
         Self { octets, len }
     }
 
@@ -57,12 +60,11 @@ impl Frame {
     pub(super) fn key_centres(all: &[NafId]) -> Self {
         Self::new(kind::KEY_CENTRES, |out| {
             for naf_id in all {
-                if out.len + 1 + naf_id.len() > Self::MAX_LEN {
+                if out.len() + 1 + naf_id.len() > Self::MAX_LEN {
                     break;
                 }
-                out.naf_id(naf_id)?;
+                write_naf_id(out, naf_id);
             }
-            Some(())
         })
     }
 }
@@ -121,10 +123,10 @@ impl<'a> Message<'a> {
             _ if octets.len() > Frame::MAX_LEN => return None,
             kind::LIST => Self::List,
             kind::KEY_CENTRES => Self::KeyCentres(fields),
-            kind::ASK_BTID => Self::AskBtid(input.naf_id()?),
-            kind::BTID => Self::Btid(input.naf_id()?, input.text()?),
+            kind::ASK_BTID => Self::AskBtid(read_naf_id(&mut input)?),
+            kind::BTID => Self::Btid(read_naf_id(&mut input)?, input.text()?),
             kind::COMPLETED => Self::Completed {
-                naf_id: input.naf_id()?,
+                naf_id: read_naf_id(&mut input)?,
                 device: input.text()?,
                 btid: input.text()?,
                 lifetime: u32::from_be_bytes(input.array()?),
@@ -133,33 +135,33 @@ impl<'a> Message<'a> {
             kind::CONFIRMED => Self::Confirmed(input.array()?),
             kind::CHECK => Self::Check(input.text()?, input.array()?),
             kind::PROOF => Self::Proof(input.array()?),
-            kind::FAILED => Self::Failed(Failure::from_code(input.octet()?)),
+            kind::FAILED => Self::Failed(Failure::from_code(input.u8()?)),
             _ => return None,
         })
     }
 
     pub(super) fn frame(&self) -> Frame {
         match self {
-            Self::List => Frame::new(kind::LIST, |_| Some(())),
+            Self::List => Frame::new(kind::LIST, |_| {}),
             Self::KeyCentres(all) => Frame::new(kind::KEY_CENTRES, |out| out.put(all)),
-            Self::AskBtid(naf_id) => Frame::new(kind::ASK_BTID, |out| out.naf_id(naf_id)),
+            Self::AskBtid(naf_id) => Frame::new(kind::ASK_BTID, |out| write_naf_id(out, naf_id)),
             Self::Btid(naf_id, btid) => Frame::new(kind::BTID, |out| {
-                out.naf_id(naf_id)?;
-                out.sized(btid.as_bytes())
+                write_naf_id(out, naf_id);
+                out.short(btid.as_bytes());
             }),
             Self::Completed { naf_id, device, btid, lifetime, mac } => {
                 Frame::new(kind::COMPLETED, |out| {
-                    out.naf_id(naf_id)?;
-                    out.sized(device.as_bytes())?;
-                    out.sized(btid.as_bytes())?;
-                    out.put(&lifetime.to_be_bytes())?;
-                    out.put(mac)
+                    write_naf_id(out, naf_id);
+                    out.short(device.as_bytes());
+                    out.short(btid.as_bytes());
+                    out.put(&lifetime.to_be_bytes());
+                    out.put(mac);
                 })
             }
             Self::Confirmed(mac) => Frame::new(kind::CONFIRMED, |out| out.put(mac)),
             Self::Check(device, nonce) => Frame::new(kind::CHECK, |out| {
-                out.sized(device.as_bytes())?;
-                out.put(nonce)
+                out.short(device.as_bytes());
+                out.put(nonce);
             }),
             Self::Proof(mac) => Frame::new(kind::PROOF, |out| out.put(mac)),
             Self::Failed(failure) => Frame::new(kind::FAILED, |out| out.put(&[*failure as u8])),
@@ -182,16 +184,12 @@ impl Failure {
 }
 
 /// A NAF_Id can have 258 octets, so the length is the FQDN's alone.
-impl Writer<'_> {
-    pub(super) fn naf_id(&mut self, naf_id: &NafId) -> Option<()> {
-        self.sized(naf_id.fqdn().as_bytes())?;
-        self.put(&naf_id.protocol().0)
-    }
+pub(super) fn write_naf_id(out: &mut Writer, naf_id: &NafId) {
+    out.short(naf_id.fqdn().as_bytes());
+    out.put(&naf_id.protocol().0);
 }
 
-impl Reader<'_> {
-    pub(super) fn naf_id(&mut self) -> Option<NafId> {
-        let len = usize::from(self.octet()?) + 5;
-        NafId::from_octets(self.0.split_off(..len)?).ok()
-    }
+pub(super) fn read_naf_id(input: &mut Reader) -> Option<NafId> {
+    let len = usize::from(input.u8()?) + 5;
+    NafId::from_octets(input.take(len)?).ok()
 }

@@ -14,7 +14,9 @@ mod remote;
 pub use device_id::{DeviceId, DeviceIdError};
 pub use document::{KeyRequest, KeyResponse};
 pub use host::{Host, NeedsBootstrap, Reply};
-pub use key::{LocalKey, SharedKey, UnreadableKey, local_key};
+#[doc(hidden)]
+pub use key::local_key;
+pub use key::{LocalKey, SharedKey, UnreadableKey};
 pub use message::{Failure, Frame};
 pub use remote::{Remote, Step};
 

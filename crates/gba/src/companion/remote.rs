@@ -2,11 +2,11 @@
 
 use core::mem;
 
+use simroot_aka::octets::Reader;
 use simroot_crypto::constant_time_eq;
 
-use super::message::Message;
+use super::message::{Message, read_naf_id};
 use super::{DeviceId, Failure, Frame, KeyRequest, KeyResponse, SharedKey};
-use crate::octets::Reader;
 use crate::{Btid, NafId, UtcTime};
 
 /// The device without a SIM, in its dealings with one host (4.4.6).
@@ -89,7 +89,7 @@ impl Remote {
                 Ok(Step::Send(self.start_again()))
             }
             (Stage::Listing, Message::KeyCentres(all)) => {
-                let first = Reader(all).naf_id().ok_or(Failure::UnknownKeyCentre)?;
+                let first = read_naf_id(&mut Reader(all)).ok_or(Failure::UnknownKeyCentre)?;
                 Ok(Step::Send(self.ask_for_btid(first)))
             }
             (Stage::AwaitingBtid(asked), Message::Btid(naf_id, btid)) if naf_id == asked => {

@@ -1,13 +1,13 @@
 //! A GPI as it arrives (5.2.1, 5.3.5).
 
 use simroot_aka::Challenge;
+use simroot_aka::octets::Reader;
 use simroot_crypto::constant_time_eq;
 
 use super::protection::{MAC_LEN, Protection};
 use super::terms::MAX_TERMS_LEN;
 use super::{AppLabel, Terms};
 use crate::Mode;
-use crate::octets::Reader;
 
 pub(super) const VERSION: u8 = 1;
 
@@ -62,7 +62,7 @@ impl<'a> Gpi<'a> {
         let (covered, mac) = octets.split_last_chunk()?;
         let mut fields = Reader(covered);
         // The three reserved bits are ignored.
-        let mode = if fields.octet()? & 1 == 0 { Mode::Me } else { Mode::Uicc };
+        let mode = if fields.u8()? & 1 == 0 { Mode::Me } else { Mode::Uicc };
         let challenge = Challenge { rand: fields.array()?, autn: fields.array()? };
         let (app_label, enciphered) = (fields.text()?, fields.0);
         let gpi = Self { mode, challenge, app_label, covered, enciphered, mac };

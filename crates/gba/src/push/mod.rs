@@ -1,6 +1,6 @@
 //! GBA Push (TS 33.223): a key for a device that has not asked for one.
 //!
-//! The BSF [seals](SealedGpi::new) a GPI, a Push-NAF delivers it by any means, and the device's
+//! The BSF seals a GPI, a Push-NAF delivers it by any means, and the device's
 //! [`Receiver`] turns it into an [`Association`].
 //!
 //! ```
@@ -45,5 +45,6 @@ pub use names::{AppLabel, Ptid, PushNameError, downlink_id};
 pub use receiver::Receiver;
 pub use record::RecordError;
 pub use refusal::{Refusal, SyncReport};
+#[doc(hidden)]
 pub use sealed::{SealError, SealedGpi};
 pub use terms::Terms;

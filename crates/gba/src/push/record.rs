@@ -4,13 +4,13 @@
 //! associations, the incomplete ones and the spent RANDs. Eight octets of SHA-256 end it.
 
 use simroot_aka::Challenge;
+use simroot_aka::octets::{Reader, Writer};
 use simroot_crypto::sha256;
 use zeroize::Zeroizing;
 
 use super::receiver::{Incomplete, MAX_INCOMPLETE, MAX_SPENT};
 use super::terms::MAX_TERMS_LEN;
 use super::{Association, Receiver, Terms};
-use crate::octets::{Reader, Writer};
 use crate::{Ks, Mode, NafKey};
 
 const VERSION: u8 = 1;
@@ -49,10 +49,11 @@ impl<const N: usize> Receiver<N> {
 
     /// Writes the record, which holds keys, and returns its length.
     pub fn save(&mut self, buffer: &mut [u8]) -> Result<usize, RecordError> {
-        let mut record = Writer { buffer, len: 0 };
-        self.write(&mut record).ok_or(RecordError::NoRoom)?;
+        let mut record = Writer::new(buffer);
+        self.write(&mut record);
+        let len = record.finish().ok_or(RecordError::NoRoom)?.len();
         self.unsaved = false;
-        Ok(record.len)
+        Ok(len)
     }
 
     /// Reads a record. Whatever follows it, such as the rest of a flash page, is ignored.
@@ -71,30 +72,30 @@ impl<const N: usize> Receiver<N> {
         if fits { Ok(receiver) } else { Err(RecordError::NoRoom) }
     }
 
-    fn write(&self, to: &mut Writer) -> Option<()> {
-        to.put(&FORMAT)?;
+    fn write(&self, to: &mut Writer) {
+        to.put(&FORMAT);
         write_list(to, &self.associations, |to, one| {
-            to.put(&[u8::from(one.mode == Mode::Uicc)])?;
-            to.put(&one.challenge.rand)?;
-            to.put(&one.challenge.autn)?;
-            to.put(one.key.expose())?;
-            to.sized(one.app_label.as_bytes())?;
-            one.terms.write(to)
-        })?;
+            to.put(&[u8::from(one.mode == Mode::Uicc)]);
+            to.put(&one.challenge.rand);
+            to.put(&one.challenge.autn);
+            to.put(one.key.expose());
+            to.short(one.app_label.as_bytes());
+            one.terms.write(to);
+        });
         write_list(to, &self.incomplete, |to, one| {
-            to.put(&one.rand)?;
-            to.put(&[one.wrong_macs])?;
-            to.sized(one.ks.as_ref().map_or(&[], |ks| ks.expose()))
-        })?;
-        write_list(to, &self.spent, |to, rand| to.put(rand))?;
-        to.put(&checksum(to.buffer.get(..to.len)?))
+            to.put(&one.rand);
+            to.put(&[one.wrong_macs]);
+            to.short(one.ks.as_ref().map_or(&[], |ks| ks.expose()));
+        });
+        write_list(to, &self.spent, |to, rand| to.put(rand));
+        to.put(&checksum(to.written().unwrap_or_default()));
     }
 
     /// Gives whether there was room for all.
     fn read(&mut self, from: &mut Reader) -> Option<bool> {
         let associations = read_list(from, &mut self.associations, |from| {
             Some(Association {
-                mode: if from.octet()? == 0 { Mode::Me } else { Mode::Uicc },
+                mode: if from.u8()? == 0 { Mode::Me } else { Mode::Uicc },
                 challenge: Challenge { rand: from.array()?, autn: from.array()? },
                 key: NafKey::new(*Zeroizing::new(from.array()?)),
                 app_label: from.text()?,
@@ -102,8 +103,8 @@ impl<const N: usize> Receiver<N> {
             })
         })?;
         let incomplete = read_list(from, &mut self.incomplete, |from| {
-            let (rand, wrong_macs) = (from.array()?, from.octet()?);
-            let ks = from.sized()?.try_into().ok().map(|key| Ks::resume(key, rand));
+            let (rand, wrong_macs) = (from.array()?, from.u8()?);
+            let ks = from.short()?.try_into().ok().map(|key| Ks::resume(key, rand));
             Some(Incomplete { rand, ks, wrong_macs })
         })?;
         let spent = read_list(from, &mut self.spent, |from| from.array())?;
@@ -111,13 +112,9 @@ impl<const N: usize> Receiver<N> {
     }
 }
 
-fn write_list<T>(
-    to: &mut Writer,
-    list: &[Option<T>],
-    write: impl Fn(&mut Writer, &T) -> Option<()>,
-) -> Option<()> {
-    to.put(&[list.iter().flatten().count().try_into().ok()?])?;
-    list.iter().flatten().try_for_each(|item| write(to, item))
+fn write_list<T>(to: &mut Writer, list: &[Option<T>], write: impl Fn(&mut Writer, &T)) {
+    to.length(list.iter().flatten().count());
+    list.iter().flatten().for_each(|item| write(to, item));
 }
 
 fn read_list<T>(
@@ -125,7 +122,7 @@ fn read_list<T>(
     list: &mut [Option<T>],
     read: impl Fn(&mut Reader) -> Option<T>,
 ) -> Option<bool> {
-    let count = from.octet()?.into();
+    let count = from.u8()?.into();
     for index in 0..count {
         let item = read(from)?;
         if let Some(slot) = list.get_mut(index) {

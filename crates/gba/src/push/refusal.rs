@@ -2,9 +2,9 @@
 
 use simroot_aka::Auts;
 use simroot_aka::apdu::CardError;
+use simroot_aka::octets::Reader;
 
 use super::GpiError;
-use crate::octets::Reader;
 
 /// Why a GPI made no new association.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -3,12 +3,12 @@
 use core::convert::Infallible;
 
 use simroot_aka::gba::mask_challenge;
+use simroot_aka::octets::Writer;
 use simroot_aka::{Agreed, Challenge};
 
 use super::gpi::VERSION;
-use super::protection::Protection;
+use super::protection::{MAC_LEN, Protection};
 use super::{AppLabel, MAX_GPI_LEN, Terms};
-use crate::octets::Writer;
 use crate::{Impi, Ks, Mode, NafKey};
 
 /// Terms that no GPI can carry.
@@ -54,19 +54,16 @@ impl SealedGpi {
         let Ok(protection) = Protection::new(|label| Ok::<_, Infallible>(ks.naf_key(impi, label)));
 
         let mut buffer = [0; MAX_GPI_LEN];
-        let mut gpi = Writer { buffer: &mut buffer, len: 0 };
-        let mut write = || {
-            gpi.put(&[VERSION << 4 | u8::from(is_uicc)])?;
-            gpi.put(&challenge.rand)?;
-            gpi.put(&challenge.autn)?;
-            gpi.sized(app_label.as_bytes())?;
-            let clear = gpi.len;
-            terms.write(&mut gpi)?;
-            protection.apply_keystream(gpi.buffer.get_mut(clear..gpi.len)?);
-            gpi.put(&protection.mac(gpi.buffer.get(..gpi.len)?))?;
-            Some(gpi.len)
-        };
-        let len = write().ok_or(SealError::LongName)?;
+        let mut gpi = Writer::new(&mut buffer);
+        gpi.put_all(&[&[VERSION << 4 | u8::from(is_uicc)], &challenge.rand, &challenge.autn]);
+        gpi.short(app_label.as_bytes());
+        let clear = gpi.len();
+        terms.write(&mut gpi);
+        gpi.put(&[0; MAC_LEN]);
+        let (len, parts) = (gpi.len(), gpi.finish().and_then(<[u8]>::split_last_chunk_mut));
+        let (covered, mac) = parts.ok_or(SealError::LongName)?;
+        protection.apply_keystream(covered.get_mut(clear..).unwrap_or_default());
+        *mac = protection.mac(covered);
         let internal_key = is_uicc.then(|| ks.internal_naf_key(impi, &terms.naf_id));
         Ok(Self { key: ks.naf_key(impi, &terms.naf_id), internal_key, buffer, len })
     }

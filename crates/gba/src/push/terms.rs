@@ -1,7 +1,8 @@
 //! The enciphered part of a GPI (5.3.5).
 
+use simroot_aka::octets::{Reader, Writer};
+
 use super::{Ptid, SealError};
-use crate::octets::{Reader, Writer};
 use crate::{NafId, UtcTime};
 
 /// From 1900 to 1970.
@@ -25,6 +26,7 @@ impl Terms {
     pub const LATEST: UtcTime = UtcTime::from_unix((3 << 31) - 1 - NTP_OFFSET);
 
     /// Whether a GPI can carry these terms.
+    #[doc(hidden)]
     pub fn check(&self) -> Result<(), SealError> {
         if self.naf_id.len() > u8::MAX.into() {
             return Err(SealError::LongName);
@@ -39,15 +41,15 @@ impl Terms {
         Ok(())
     }
 
-    pub(super) fn write(&self, to: &mut Writer) -> Option<()> {
-        to.sized(&self.naf_id)?;
+    pub(super) fn write(&self, to: &mut Writer) {
+        to.short(&self.naf_id);
         // Dropping the high bits is the rollover of 2036.
-        to.put(&((self.expires.unix() + NTP_OFFSET) as u32).to_be_bytes())?;
-        to.sized(self.ptid.as_bytes())
+        to.put(&((self.expires.unix() + NTP_OFFSET) as u32).to_be_bytes());
+        to.short(self.ptid.as_bytes());
     }
 
     pub(super) fn read(from: &mut Reader) -> Option<Self> {
-        let naf_id = NafId::from_octets(from.sized()?).ok()?;
+        let naf_id = NafId::from_octets(from.short()?).ok()?;
         let seconds = u64::from(u32::from_be_bytes(from.array()?));
         // RFC 4330 3: with its top bit clear, a time counts from 7 February 2036.
         let since_1900 = if seconds >> 31 == 0 { seconds + (1 << 32) } else { seconds };

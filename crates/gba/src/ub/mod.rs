@@ -4,6 +4,7 @@ mod device;
 mod document;
 
 pub use device::{Answer, Bootstrapping, UbError};
+#[doc(hidden)]
 pub use document::BootstrappingInfo;
 pub(crate) use document::text_after;
 
@@ -16,12 +17,14 @@ use crate::Mode;
 use crate::text::{Text, reads_as_str};
 
 /// The type of [`BootstrappingInfo`].
+#[doc(hidden)]
 pub const CONTENT_TYPE: &str = "application/vnd.3gpp.bsf+xml";
 
 /// In `User-Agent` or `Server`, says that the sender has TMPIs.
 pub const TMPI_PRODUCT: &str = "3gpp-gba-tmpi";
 
 /// What the BSF sends of a vector, and the password that it then expects (TS 33.220 5.3.2).
+#[doc(hidden)]
 pub fn challenge_and_password(
     mode: Mode,
     challenge: &Challenge,
@@ -35,6 +38,7 @@ pub fn challenge_and_password(
 
 /// RAND and AUTN in base64 (RFC 3310 3.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Nonce(Text<44>);
 reads_as_str!(Nonce);
 

@@ -32,6 +32,13 @@ pub struct Description {
     pub len: u64,
 }
 
+impl Description {
+    #[doc(hidden)]
+    pub fn new(key_id: MtkId, content_type: &str, content_id: &str, len: u64) -> Self {
+        Self { key_id, content_type: content_type.into(), content_id: content_id.into(), len }
+    }
+}
+
 /// EncryptionMethod.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Method {

@@ -17,6 +17,7 @@ mod seal;
 
 pub use header::Description;
 pub use open::{Dcf, Verified};
+#[doc(hidden)]
 pub use seal::{Sealer, sign};
 
 const SIGNATURE_LEN: usize = 20;

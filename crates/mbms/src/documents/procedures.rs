@@ -36,6 +36,7 @@ type Form = (&'static str, &'static str, &'static str);
 
 impl Procedure {
     /// Every one.
+    #[doc(hidden)]
     pub const ALL: [Self; 3] = [Self::Register, Self::Deregister, Self::RequestMsk];
 
     /// The value of the URI's `requesttype`.
@@ -84,6 +85,7 @@ impl Procedure {
     }
 
     /// What a request lists.
+    #[doc(hidden)]
     pub fn read_request(self, body: &[u8]) -> Result<Vec<Item>, DocumentError> {
         let root = root(body, self.request().0)?;
         let items: Vec<_> = root
@@ -94,6 +96,7 @@ impl Procedure {
     }
 
     /// An answer's media type, and its body. A status is a code and its reason, such as `200 OK`.
+    #[doc(hidden)]
     pub fn write_response<'a>(
         self,
         statuses: impl IntoIterator<Item = (&'a Item, &'a str)>,

@@ -13,6 +13,7 @@ const ROOT: &str = "securityDescription";
 
 /// What a device needs to get a service's keys.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Protection {
     /// The userServiceId to register for. An attribute of simroot's own carries it.
     pub service_id: String,
@@ -44,11 +45,31 @@ pub struct Flow {
     pub destination: Option<SocketAddr>,
 }
 
+impl KeyServer {
+    /// The one at `url`, whose FQDN as a NAF is `name`, or else the URL's host.
+    pub const fn new(url: String, name: Option<String>) -> Self {
+        Self { url, name }
+    }
+}
+
+impl Flow {
+    /// That of a key group.
+    pub const fn new(group: GroupId, destination: Option<SocketAddr>) -> Self {
+        Self { group, destination }
+    }
+}
+
 impl Protection {
     /// The document's.
     pub const MEDIA_TYPE: &str = "application/mbms-protection-description+xml";
 
+    /// A service that any device may join, with no back-off.
+    pub fn new(service_id: String, servers: Vec<KeyServer>, flows: Vec<Flow>) -> Self {
+        Self { service_id, servers, uicc_required: false, back_off: BackOff::default(), flows }
+    }
+
     /// The document.
+    #[doc(hidden)]
     pub fn write(&self) -> String {
         let BackOff { offset, period } = self.back_off;
         let mut content = format!(

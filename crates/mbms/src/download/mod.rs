@@ -14,8 +14,11 @@ use alloc::string::String;
 
 pub use file::{Download, VerifiedFile};
 pub use receiver::{Limits, Receiver};
+#[doc(hidden)]
 pub use transmission::{Plan, Transmission};
-pub use uri::{file_location, file_name};
+#[doc(hidden)]
+pub use uri::file_location;
+pub use uri::file_name;
 
 use crate::dcf::Invalid;
 use crate::flute::Procedures;
@@ -50,6 +53,7 @@ pub type MediumError<H> = <<H as Host>::Medium as Medium>::Error;
 
 /// Why a host has no MTK. It is asked again while the session lasts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum NoKey {
     /// Its message, or its MSK, may yet come.
     Pending,

@@ -23,6 +23,7 @@ const MAX_RUNS: usize = 100;
 
 /// Source symbols that follow each other in one block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Run {
     first: SymbolId,
     count: u16,
@@ -86,6 +87,7 @@ pub fn apply<M: Medium>(mut container: &[u8], assembly: &mut Assembly<M>) -> Res
 
 /// A query, as the server reads it.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Request<'a> {
     /// The file's URI.
     pub location: String,

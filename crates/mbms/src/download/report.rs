@@ -19,6 +19,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// That of the file with this URI.
+    pub fn new(location: &str, received: bool) -> Self {
+        Self { location: location.into(), received }
+    }
+
     /// A statistical report, since an acknowledgement cannot tell of a failure.
     pub fn to_xml(&self) -> String {
         format!(
@@ -33,6 +38,7 @@ impl Outcome {
 }
 
 /// The files in a report of either kind.
+#[doc(hidden)]
 pub fn parse(document: &[u8]) -> Option<Vec<Outcome>> {
     let root = xml::parse(document).filter(|root| root.name == "receptionReport")?;
     let reports = root.all("receptionAcknowledgement").chain(root.all("statisticalReport"));
@@ -42,7 +48,7 @@ pub fn parse(document: &[u8]) -> Option<Vec<Outcome>> {
             Some("false" | "0") => false,
             Some(_) => return None,
         };
-        Some(Outcome { location: file.text.trim().into(), received })
+        Some(Outcome::new(file.text.trim(), received))
     };
     reports.flat_map(|report| report.all("fileURI")).map(outcome).collect()
 }

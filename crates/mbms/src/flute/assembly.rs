@@ -42,12 +42,14 @@ impl Places {
 
 impl<M: Medium> Assembly<M> {
     /// With no symbol yet.
+    #[doc(hidden)]
     pub fn new(layout: Layout, medium: M) -> Self {
         let finished = vec![false; layout.blocks() as usize];
         Self { layout, medium, finished, begun: BTreeMap::new(), lacking: layout.symbols() }
     }
 
     /// The object's layout.
+    #[doc(hidden)]
     pub fn layout(&self) -> &Layout {
         &self.layout
     }
@@ -58,11 +60,13 @@ impl<M: Medium> Assembly<M> {
     }
 
     /// Gives the medium back.
+    #[doc(hidden)]
     pub fn into_medium(self) -> M {
         self.medium
     }
 
     /// The source symbols that would finish the object, in order.
+    #[doc(hidden)]
     pub fn missing(&self) -> impl Iterator<Item = SymbolId> {
         let unfinished = (0..).zip(&self.finished).filter(|(_, finished)| !**finished);
         unfinished.flat_map(|(block, _)| {
@@ -75,6 +79,7 @@ impl<M: Medium> Assembly<M> {
 
     /// Takes symbols that follow each other in one block. It ignores those that it has, and those
     /// that the layout does not allow.
+    #[doc(hidden)]
     pub fn add(&mut self, first: SymbolId, symbols: &[u8]) -> Result<(), M::Error> {
         let mut numbered = (first.symbol..EMPTY).zip(symbols.chunks(self.layout.symbol_len()));
         numbered.try_for_each(|(symbol, octets)| self.add_one(SymbolId { symbol, ..first }, octets))

@@ -47,6 +47,13 @@ pub struct Procedures {
     pub spread: u32,
 }
 
+impl Procedures {
+    #[doc(hidden)]
+    pub const fn new(repair: Option<String>, report: Option<String>, spread: u32) -> Self {
+        Self { repair, report, spread }
+    }
+}
+
 impl Fdt {
     /// Reads the XML. Entries without a TOI or a URI are left out.
     pub fn parse(document: &[u8]) -> Option<Self> {

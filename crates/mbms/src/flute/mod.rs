@@ -10,8 +10,13 @@ mod packet;
 mod reed_solomon;
 
 pub use assembly::Assembly;
+#[doc(hidden)]
 pub use encoder::Encoder;
-pub use fdt::{Fdt, FileEntry, Procedures};
+pub use fdt::Procedures;
+#[doc(hidden)]
+pub use fdt::{Fdt, FileEntry};
 pub(crate) use layout::number;
+#[doc(hidden)]
 pub use layout::{Layout, Scheme, SymbolId};
+#[doc(hidden)]
 pub use packet::{Address, Packet};

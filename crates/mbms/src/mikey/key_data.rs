@@ -1,8 +1,9 @@
 //! What a KEMAC payload encrypts (RFC 3830 6.13, 6.14).
 
-use super::octets::{Reader, Writer, exactly};
+use simroot_aka::octets::{Reader, Writer};
+
 use super::payload;
-use crate::KeyError;
+use crate::KeyError::{self, Malformed};
 
 const TGK: u8 = 0;
 const TEK: u8 = 2;
@@ -53,32 +54,40 @@ impl<'a> KeyData<'a> {
 
     pub(super) fn write(self, out: &mut Writer) {
         match self {
-            Self::Service { key, validity } => out
-                .put(&[payload::LAST, TEK << 4 | INTERVAL])
-                .long(key)
-                .short(&validity.lower.to_be_bytes())
-                .short(&validity.upper.to_be_bytes()),
-            Self::Stream { key, salt } => {
-                out.put(&[payload::LAST, TEK_AND_SALT << 4 | NO_VALIDITY]).long(key).long(salt)
+            Self::Service { key, validity } => {
+                out.put(&[payload::LAST, TEK << 4 | INTERVAL]);
+                out.long(key);
+                out.short(&validity.lower.to_be_bytes());
+                out.short(&validity.upper.to_be_bytes());
             }
-            Self::Download { key } => out.put(&[payload::LAST, TGK << 4 | NO_VALIDITY]).long(key),
-        };
+            Self::Stream { key, salt } => {
+                out.put(&[payload::LAST, TEK_AND_SALT << 4 | NO_VALIDITY]);
+                out.long(key);
+                out.long(salt);
+            }
+            Self::Download { key } => {
+                out.put(&[payload::LAST, TGK << 4 | NO_VALIDITY]);
+                out.long(key);
+            }
+        }
     }
 
     pub(super) fn read(plain: &'a [u8]) -> Result<Self, KeyError> {
         let mut reader = Reader(plain);
-        let ([next, form], key) = (reader.array()?, reader.long()?);
+        let ([next, form], key) =
+            (reader.array().ok_or(Malformed)?, reader.long().ok_or(Malformed)?);
         let data = match (next, form >> 4, form & 0xf) {
             (payload::LAST, TEK, INTERVAL) => {
-                let mut limit = || reader.short().and_then(exactly).map(u16::from_be_bytes);
-                Self::Service { key, validity: Validity { lower: limit()?, upper: limit()? } }
+                let mut limit = || reader.short()?.try_into().ok().map(u16::from_be_bytes);
+                let (lower, upper) = limit().zip(limit()).ok_or(Malformed)?;
+                Self::Service { key, validity: Validity { lower, upper } }
             }
             (payload::LAST, TEK_AND_SALT, NO_VALIDITY) => {
-                Self::Stream { key, salt: reader.long()? }
+                Self::Stream { key, salt: reader.long().ok_or(Malformed)? }
             }
             (payload::LAST, TGK, NO_VALIDITY) => Self::Download { key },
             _ => return Err(KeyError::Unsupported),
         };
-        reader.end().map(|()| data)
+        reader.end().map(|()| data).ok_or(Malformed)
     }
 }

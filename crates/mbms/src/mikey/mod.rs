@@ -1,18 +1,20 @@
 //! MIKEY with pre-shared keys (RFC 3830, RFC 4563), as TS 33.246 6.4 profiles it.
 //!
-//! This is the BM-SC's side, and the parser. A device gives what it receives to [`Me`](crate::Me).
+//! A device gives what it receives to [`Me`](crate::Me).
 
 mod key_data;
-pub(crate) mod octets;
 mod parse;
 pub(crate) mod prf;
 mod verification;
 mod write;
 
 pub(crate) use key_data::KeyData;
+#[doc(hidden)]
 pub use key_data::Validity;
 pub(crate) use parse::{Message, Subject};
+#[doc(hidden)]
 pub use verification::{Expected, Verification};
+#[doc(hidden)]
 pub use write::{MskContent, MskMessage, write_mtk_message};
 
 /// The longest message that is read, unknown extensions included.

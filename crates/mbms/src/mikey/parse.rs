@@ -1,13 +1,14 @@
 //! Reading a message that delivers a key (TS 33.246 6.4.5.1, 6.4.5.3).
 
+use simroot_aka::octets::Reader;
 use simroot_crypto::constant_time_eq;
 
-use super::octets::{Reader, exactly};
 use super::prf::{Envelope, MAC_LEN, MacKey};
 use super::{
     AES_CM_128, COUNTER, EMPTY_MAP, HMAC_SHA_1_160, KeyData, MAX_MESSAGE, MukId, PRE_SHARED, SRTP,
     SRTP_ID, V_BIT, VERSION, key_id, payload,
 };
+use crate::KeyError::Malformed;
 use crate::{KeyError, MskId, MtkId};
 
 /// A policy number, an SSRC and a ROC.
@@ -25,10 +26,11 @@ impl Header {
         if reader.0.len() > MAX_MESSAGE {
             return Err(KeyError::TooLong);
         }
-        let [version, data_type, next, flags, csb_id @ .., sessions, map] = reader.array::<10>()?;
+        let [version, data_type, next, flags, csb_id @ .., sessions, map] =
+            reader.array::<10>().ok_or(Malformed)?;
         match (version, flags & !V_BIT, map, sessions) {
             (VERSION, 0, SRTP_ID, 0 | 1) => {
-                reader.take(usize::from(sessions) * CRYPTO_SESSION_LEN)?
+                reader.take(usize::from(sessions) * CRYPTO_SESSION_LEN).ok_or(Malformed)?
             }
             (VERSION, 0, EMPTY_MAP, 0) => &[],
             _ => return Err(KeyError::Unsupported),
@@ -75,24 +77,28 @@ impl<'a> Message<'a> {
         }
         let mut payloads = Payloads::default();
         while next != payload::KEMAC {
-            let [following] = reader.array()?;
+            let [following] = reader.array().ok_or(Malformed)?;
             payloads.read(next, &mut reader)?;
             next = following;
         }
-        let (head, encrypted, [mac_algorithm]) = (reader.array()?, reader.long()?, reader.array()?);
+        let (head, encrypted, [mac_algorithm]) = (
+            reader.array().ok_or(Malformed)?,
+            reader.long().ok_or(Malformed)?,
+            reader.array().ok_or(Malformed)?,
+        );
         // This is also what refuses the NULL algorithms.
         if head != [payload::LAST, AES_CM_128] || mac_algorithm != HMAC_SHA_1_160 {
             return Err(KeyError::Unsupported);
         }
-        let mac = reader.take(MAC_LEN)?;
-        reader.end()?;
+        let mac = reader.take(MAC_LEN).ok_or(Malformed)?;
+        reader.end().ok_or(Malformed)?;
         Ok(Self {
             subject: payloads.subject()?,
             wants_verification,
             csb_id,
-            timestamp: payloads.timestamp.ok_or(KeyError::Malformed)?,
+            timestamp: payloads.timestamp.ok_or(Malformed)?,
             encrypted,
-            covered: Reader(whole).take(whole.len() - MAC_LEN)?,
+            covered: Reader(whole).take(whole.len() - MAC_LEN).ok_or(Malformed)?,
             mac,
         })
     }
@@ -127,42 +133,48 @@ impl<'a> Message<'a> {
 impl<'a> Payloads<'a> {
     fn read(&mut self, kind: u8, reader: &mut Reader<'a>) -> Result<(), KeyError> {
         match kind {
-            payload::EXT => match (reader.array()?, reader.long()?) {
-                ([key_id::EXTENSION], ids) => once(&mut self.key_ids, ids),
-                // 6.5.3: opaque, and still under the MAC.
-                _ => Ok(()),
-            },
-            payload::T => match reader.array()? {
-                [COUNTER] => once(&mut self.timestamp, u32::from_be_bytes(reader.array()?)),
+            payload::EXT => {
+                match (reader.array().ok_or(Malformed)?, reader.long().ok_or(Malformed)?) {
+                    ([key_id::EXTENSION], ids) => once(&mut self.key_ids, ids),
+                    // 6.5.3: opaque, and still under the MAC.
+                    _ => Ok(()),
+                }
+            }
+            payload::T => match reader.array().ok_or(Malformed)? {
+                [COUNTER] => {
+                    once(&mut self.timestamp, u32::from_be_bytes(reader.array().ok_or(Malformed)?))
+                }
                 _ => Err(KeyError::Unsupported),
             },
-            payload::RAND => once(&mut self.rand, reader.short()?),
+            payload::RAND => once(&mut self.rand, reader.short().ok_or(Malformed)?),
             payload::ID => {
                 // 6.4.5.1: IDi's type is ignored.
-                let ([_], id) = (reader.array()?, reader.long()?);
+                let ([_], id) = (reader.array().ok_or(Malformed)?, reader.long().ok_or(Malformed)?);
                 once(if self.server.is_none() { &mut self.server } else { &mut self.btid }, id)
             }
-            payload::SP => match reader.array()? {
-                [_, SRTP] => once(&mut self.policy, reader.long()?),
+            payload::SP => match reader.array().ok_or(Malformed)? {
+                [_, SRTP] => once(&mut self.policy, reader.long().ok_or(Malformed)?),
                 _ => Err(KeyError::Unsupported),
             },
-            _ => Err(KeyError::Malformed),
+            _ => Err(Malformed),
         }
     }
 
     fn subject(&self) -> Result<Subject<'a>, KeyError> {
-        let mut reader = Reader(self.key_ids.ok_or(KeyError::Malformed)?);
+        let mut reader = Reader(self.key_ids.ok_or(Malformed)?);
         let (mut domain, mut msk, mut mtk) = (None, None, None);
         while !reader.0.is_empty() {
-            match (reader.array()?, reader.short()?) {
-                ([key_id::DOMAIN], id) => once(&mut domain, exactly(id)?)?,
-                ([key_id::MSK], id) => once(&mut msk, exactly(id)?)?,
-                ([key_id::MTK], id) => once(&mut mtk, u16::from_be_bytes(exactly(id)?))?,
+            match (reader.array().ok_or(Malformed)?, reader.short().ok_or(Malformed)?) {
+                ([key_id::DOMAIN], id) => once(&mut domain, id.try_into().or(Err(Malformed))?)?,
+                ([key_id::MSK], id) => once(&mut msk, id.try_into().or(Err(Malformed))?)?,
+                ([key_id::MTK], id) => {
+                    once(&mut mtk, u16::from_be_bytes(id.try_into().or(Err(Malformed))?))?
+                }
                 _ => {}
             }
         }
         let id = domain.zip(msk).map(|(domain, msk)| MskId::from_parts(domain, msk));
-        let id = id.filter(|id| id.group.group != 0).ok_or(KeyError::Malformed)?;
+        let id = id.filter(|id| id.group.group != 0).ok_or(Malformed)?;
         match (mtk, self.rand, self.server, self.btid, self.policy) {
             (None, Some(rand), Some(server), Some(btid), policy) => {
                 let rand = rand.try_into().map_err(|_| KeyError::Unsupported)?;
@@ -171,11 +183,11 @@ impl<'a> Payloads<'a> {
             (Some(number), None, None, None, None) if id.number != 0 => {
                 Ok(Subject::Mtk(MtkId { msk: id, number }))
             }
-            _ => Err(KeyError::Malformed),
+            _ => Err(Malformed),
         }
     }
 }
 
 fn once<T>(slot: &mut Option<T>, value: T) -> Result<(), KeyError> {
-    if slot.replace(value).is_none() { Ok(()) } else { Err(KeyError::Malformed) }
+    if slot.replace(value).is_none() { Ok(()) } else { Err(Malformed) }
 }

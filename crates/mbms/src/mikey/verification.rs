@@ -1,14 +1,14 @@
 //! A device's acknowledgement of an MSK message (TS 33.246 6.4.5.2).
 
+use simroot_aka::octets::{Reader, Writer};
 use simroot_crypto::constant_time_eq;
 
-use super::octets::{Reader, Writer};
 use super::parse::Header;
 use super::prf::{MAC_LEN, MacKey};
 use super::{
     Buffer, COUNTER, EMPTY_MAP, HMAC_SHA_1_160, MukId, NAI, VERIFICATION, VERSION, payload,
 };
-use crate::KeyError;
+use crate::KeyError::{self, Malformed, TooLong};
 
 /// A verification message that has been parsed, and not yet verified.
 #[derive(Clone, Copy, Debug)]
@@ -28,18 +28,21 @@ impl<'a> Verification<'a> {
     pub fn parse(whole: &'a [u8]) -> Result<Self, KeyError> {
         let mut reader = Reader(whole);
         let header = Header::read(&mut reader)?;
-        let (VERIFICATION, payload::T, [payload::ID, COUNTER, timestamp @ ..], [payload::V, _]) =
-            (header.data_type, header.next, reader.array::<6>()?, reader.array()?)
-        else {
-            return Err(KeyError::Malformed);
+        let (VERIFICATION, payload::T, [payload::ID, COUNTER, timestamp @ ..], [payload::V, _]) = (
+            header.data_type,
+            header.next,
+            reader.array::<6>().ok_or(Malformed)?,
+            reader.array().ok_or(Malformed)?,
+        ) else {
+            return Err(Malformed);
         };
-        let btid = reader.long()?;
-        if reader.array()? != [payload::LAST, HMAC_SHA_1_160] {
+        let btid = reader.long().ok_or(Malformed)?;
+        if reader.array().ok_or(Malformed)? != [payload::LAST, HMAC_SHA_1_160] {
             return Err(KeyError::Unsupported);
         }
-        let mac = reader.take(MAC_LEN)?;
-        reader.end()?;
-        let covered = Reader(whole).take(whole.len() - MAC_LEN)?;
+        let mac = reader.take(MAC_LEN).ok_or(Malformed)?;
+        reader.end().ok_or(Malformed)?;
+        let covered = Reader(whole).take(whole.len() - MAC_LEN).ok_or(Malformed)?;
         Ok(Self {
             csb_id: header.csb_id,
             timestamp: u32::from_be_bytes(timestamp),
@@ -76,12 +79,14 @@ impl Expected {
         buffer: &'b mut Buffer,
     ) -> Result<&'b [u8], KeyError> {
         let mut out = Writer::new(buffer);
-        out.put(&[VERSION, VERIFICATION, payload::T, 0]).put(&self.csb_id.to_be_bytes());
-        out.put(&[0, EMPTY_MAP, payload::ID, COUNTER]).put(&self.timestamp.to_be_bytes());
-        out.put(&[payload::V, NAI]).long(muk.btid).put(&[payload::LAST, HMAC_SHA_1_160]);
-        let mac = self.mac(out.written()?, muk);
+        out.put_all(&[&[VERSION, VERIFICATION, payload::T, 0], &self.csb_id.to_be_bytes()]);
+        out.put_all(&[&[0, EMPTY_MAP, payload::ID, COUNTER], &self.timestamp.to_be_bytes()]);
+        out.put(&[payload::V, NAI]);
+        out.long(muk.btid);
+        out.put(&[payload::LAST, HMAC_SHA_1_160]);
+        let mac = self.mac(out.written().ok_or(TooLong)?, muk);
         out.put(&mac);
-        Ok(out.finish()?)
+        Ok(out.finish().ok_or(TooLong)?)
     }
 
     /// RFC 3830 5.2: the identities and the timestamp follow, as their payloads carry them.

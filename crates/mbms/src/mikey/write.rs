@@ -1,13 +1,14 @@
 //! Writing a message that delivers a key (TS 33.246 6.4.5.1, 6.4.5.3).
 
+use simroot_aka::octets::Writer;
 use zeroize::Zeroizing;
 
-use super::octets::Writer;
 use super::prf::{Envelope, MacKey};
 use super::{
     AES_CM_128, Buffer, COUNTER, EMPTY_MAP, Expected, HMAC_SHA_1_160, KeyData, MukId, NAI,
     PRE_SHARED, SRTP, SRTP_ID, V_BIT, VERSION, Validity, key_id, payload,
 };
+use crate::KeyError::TooLong;
 use crate::{KeyError, Msk, MskId, Muk, SrtpPolicy, TrafficKey};
 
 /// What an MSK message is for.
@@ -58,20 +59,24 @@ impl MskMessage<'_> {
         };
         let mut out = Writer::new(buffer);
         let flags = if data.is_some() { V_BIT } else { 0 };
-        out.put(&[VERSION, PRE_SHARED, payload::EXT, flags]).put(&self.csb_id.to_be_bytes());
+        out.put_all(&[&[VERSION, PRE_SHARED, payload::EXT, flags], &self.csb_id.to_be_bytes()]);
         match self.policy {
             // Policy 0. The packets themselves have the SSRC and, by RFC 4771, the ROC.
-            Some(_) => out.put(&[1, SRTP_ID]).put(&[0; 9]),
+            Some(_) => out.put_all(&[&[1, SRTP_ID], &[0; 9]]),
             None => out.put(&[0, EMPTY_MAP]),
-        };
+        }
         key_ids(&mut out, id, None);
-        out.put(&[payload::RAND, COUNTER]).put(&self.timestamp.to_be_bytes());
-        out.put(&[payload::ID]).short(self.rand);
-        out.put(&[payload::ID, NAI]).long(self.muk.server);
+        out.put_all(&[&[payload::RAND, COUNTER], &self.timestamp.to_be_bytes()]);
+        out.put(&[payload::ID]);
+        out.short(self.rand);
+        out.put(&[payload::ID, NAI]);
+        out.long(self.muk.server);
         let next = if self.policy.is_some() { payload::SP } else { payload::KEMAC };
-        out.put(&[next, NAI]).long(self.muk.btid);
+        out.put(&[next, NAI]);
+        out.long(self.muk.btid);
         if let Some(policy) = self.policy {
-            out.put(&[payload::KEMAC, 0, SRTP]).long(&policy.parameters());
+            out.put(&[payload::KEMAC, 0, SRTP]);
+            out.long(&policy.parameters());
         }
         let envelope = Envelope::new(muk.expose(), self.csb_id, self.rand);
         let (message, mac_key) = seal(out, &envelope, self.timestamp, data)?;
@@ -88,10 +93,10 @@ pub fn write_mtk_message<'b>(
     buffer: &'b mut Buffer,
 ) -> Result<&'b [u8], KeyError> {
     let mut out = Writer::new(buffer);
-    out.put(&[VERSION, PRE_SHARED, payload::EXT, 0]).put(&key.csb_id.to_be_bytes());
+    out.put_all(&[&[VERSION, PRE_SHARED, payload::EXT, 0], &key.csb_id.to_be_bytes()]);
     out.put(&[0, EMPTY_MAP]);
     key_ids(&mut out, key.id.msk, Some(key.id.number));
-    out.put(&[payload::KEMAC, COUNTER]).put(&timestamp.to_be_bytes());
+    out.put_all(&[&[payload::KEMAC, COUNTER], &timestamp.to_be_bytes()]);
     let data = match &key.salt {
         Some(salt) => KeyData::Stream { key: key.key.expose(), salt: salt.expose() },
         None => KeyData::Download { key: key.key.expose() },
@@ -102,10 +107,13 @@ pub fn write_mtk_message<'b>(
 
 fn key_ids(out: &mut Writer, msk: MskId, mtk: Option<u16>) {
     out.put(&[payload::T, key_id::EXTENSION, 0, if mtk.is_some() { 15 } else { 11 }]);
-    out.put(&[key_id::DOMAIN]).short(&msk.group.domain);
-    out.put(&[key_id::MSK]).short(&msk.within_domain());
+    out.put(&[key_id::DOMAIN]);
+    out.short(&msk.group.domain);
+    out.put(&[key_id::MSK]);
+    out.short(&msk.within_domain());
     if let Some(mtk) = mtk {
-        out.put(&[key_id::MTK]).short(&mtk.to_be_bytes());
+        out.put(&[key_id::MTK]);
+        out.short(&mtk.to_be_bytes());
     }
 }
 
@@ -119,11 +127,13 @@ fn seal<'b, const KEY: usize>(
     let mut scratch = Zeroizing::new([0; KeyData::MAX_LEN]);
     let mut plain = Writer::new(&mut *scratch);
     data.into_iter().for_each(|data| data.write(&mut plain));
-    let encrypted = plain.finish()?;
+    let encrypted = plain.finish().ok_or(TooLong)?;
     envelope.apply_keystream(timestamp, encrypted);
-    out.put(&[payload::LAST, AES_CM_128]).long(encrypted).put(&[HMAC_SHA_1_160]);
+    out.put(&[payload::LAST, AES_CM_128]);
+    out.long(encrypted);
+    out.put(&[HMAC_SHA_1_160]);
     let mac_key = envelope.mac_key();
-    let mac = mac_key.mac(&[out.written()?]);
+    let mac = mac_key.mac(&[out.written().ok_or(TooLong)?]);
     out.put(&mac);
-    Ok((out.finish()?, mac_key))
+    Ok((out.finish().ok_or(TooLong)?, mac_key))
 }

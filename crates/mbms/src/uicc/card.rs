@@ -1,14 +1,15 @@
 //! The card's side.
 
 use simroot_aka::apdu::{CardError, SoftCard, Transport};
+use simroot_aka::octets::{Reader, Writer};
 use zeroize::Zeroizing;
 
 use super::{
     AUTHENTICATE, CONTEXT, FIRST_BLOCK, FIRST_RESPONSE, MAX_BLOCK, NEXT_BLOCK, NEXT_RESPONSE,
     Object, SERVICE, mode, put_object, sw, tag, take_header, take_object,
 };
+use crate::KeyError::{Malformed, TooLong};
 use crate::mikey::MukId;
-use crate::mikey::octets::{Reader, Writer};
 use crate::{GroupId, KeyError, Mgv, Mgvf, MskUpdate, Muk, Salt};
 
 const GROUPS: usize = 16;
@@ -63,7 +64,7 @@ impl MbmsCard {
 
     /// D.1: a Ks_int_NAF for MBMS is the MUK of its BM-SC.
     fn take_muk(&mut self, derivation: &[u8]) -> Option<()> {
-        let naf_id = Reader(derivation).short().ok()?;
+        let naf_id = Reader(derivation).short()?;
         let id =
             MukId { server: naf_id.strip_suffix(&PROTOCOL)?, btid: self.card.recorded_btid()? };
         self.mgv.install_muk(id, Muk::new(*self.card.internal_naf_key(naf_id)?.expose())).ok()
@@ -122,7 +123,7 @@ impl MbmsCard {
     }
 
     fn execute(&mut self, mut data: Reader) -> Result<(), KeyError> {
-        match data.array()? {
+        match data.array().ok_or(Malformed)? {
             [mode::MSK_UPDATE] => match self.mgv.update_msk(data.0, &mut [0; _])? {
                 MskUpdate::Applied(Some(verification)) => self.answer(verification, &[]),
                 _ => self.answer(&[], &[]),
@@ -132,9 +133,11 @@ impl MbmsCard {
                 self.answer(key.expose(), salt.as_ref().map(Salt::expose).map_or(&[], |salt| salt))
             }
             [mode::MSK_DELETION] => {
-                let group =
-                    GroupId { domain: data.array()?, group: u16::from_be_bytes(data.array()?) };
-                data.end()?;
+                let group = GroupId {
+                    domain: data.array().ok_or(Malformed)?,
+                    group: u16::from_be_bytes(data.array().ok_or(Malformed)?),
+                };
+                data.end().ok_or(Malformed)?;
                 self.mgv.delete_msks(group)?;
                 self.answer(&[], &[])
             }
@@ -152,15 +155,16 @@ impl MbmsCard {
     fn delete_muk(&mut self, id: MukId) -> Result<(), KeyError> {
         self.mgv.delete_muk(id)?;
         let buffer = &mut [0; MAX_BLOCK];
-        self.card
-            .delete_naf_key(Writer::new(buffer).put(id.server).put(&PROTOCOL).written()?, id.btid);
+        let mut naf_id = Writer::new(buffer);
+        naf_id.put_all(&[id.server, &PROTOCOL]);
+        self.card.delete_naf_key(naf_id.written().ok_or(TooLong)?, id.btid);
         Ok(())
     }
 
     fn answer(&mut self, first: &[u8], second: &[u8]) -> Result<(), KeyError> {
         let mut out = Writer::new(&mut *self.object);
         put_object(&mut out, tag::OBJECT, &[&[tag::SUCCESS], first, second]);
-        self.transfer = Transfer::Response { sent: 0, len: out.written()?.len() };
+        self.transfer = Transfer::Response { sent: 0, len: out.written().ok_or(TooLong)?.len() };
         Ok(())
     }
 }
@@ -187,6 +191,7 @@ impl Transport for MbmsCard {
             sw::UNKNOWN_CONTEXT => self.authenticate(transfer, p1, body, &mut out),
             refusal => refusal,
         };
-        out.put(&status.to_be_bytes()).written().map(<[_]>::len).or(Err(CardError::Malformed))
+        out.put(&status.to_be_bytes());
+        out.written().map(<[_]>::len).ok_or(CardError::Malformed)
     }
 }

@@ -7,7 +7,9 @@
 mod card;
 mod terminal;
 
-use crate::mikey::octets::{Reader, Writer};
+use simroot_aka::octets::{Reader, Writer};
+
+use crate::KeyError::Malformed;
 use crate::{KeyError, mikey};
 pub use card::MbmsCard;
 pub use terminal::Uicc;
@@ -69,21 +71,21 @@ fn put_object(out: &mut Writer, tag: u8, parts: &[&[u8]]) {
         [0, short @ ..=0x7f] => out.put(&[tag, short]),
         [0, low] => out.put(&[tag, 0x81, low]),
         [high, low] => out.put(&[tag, 0x82, high, low]),
-    };
-    parts.iter().for_each(|part| _ = out.put(part));
+    }
+    out.put_all(parts);
 }
 
 /// Reads a tag and its length.
 fn take_header(reader: &mut Reader, tag: u8) -> Result<usize, KeyError> {
-    match reader.array()? {
-        [found, _] if found != tag => Err(KeyError::Malformed),
+    match reader.array().ok_or(Malformed)? {
+        [found, _] if found != tag => Err(Malformed),
         [_, short @ ..=0x7f] => Ok(short.into()),
-        [_, 0x81] => Ok(u8::from_be_bytes(reader.array()?).into()),
-        [_, 0x82] => Ok(u16::from_be_bytes(reader.array()?).into()),
-        _ => Err(KeyError::Malformed),
+        [_, 0x81] => Ok(u8::from_be_bytes(reader.array().ok_or(Malformed)?).into()),
+        [_, 0x82] => Ok(u16::from_be_bytes(reader.array().ok_or(Malformed)?).into()),
+        _ => Err(Malformed),
     }
 }
 
 fn take_object<'a>(reader: &mut Reader<'a>, tag: u8) -> Result<&'a [u8], KeyError> {
-    take_header(reader, tag).and_then(|len| reader.take(len))
+    take_header(reader, tag).and_then(|len| reader.take(len).ok_or(Malformed))
 }

@@ -1,6 +1,7 @@
 //! The terminal's side.
 
 use simroot_aka::apdu::{CardError, MAX_RESPONSE, Transport};
+use simroot_aka::octets::{Reader, Writer};
 use simroot_crypto::{Secret, sha256};
 use zeroize::Zeroizing;
 
@@ -8,7 +9,7 @@ use super::{
     AUTHENTICATE, CONTEXT, FIRST_BLOCK, FIRST_RESPONSE, MAX_BLOCK, NEXT_BLOCK, NEXT_RESPONSE,
     Object, mode, put_object, sw, tag, take_object,
 };
-use crate::mikey::octets::{Reader, Writer};
+use crate::KeyError::TooLong;
 use crate::mikey::{Buffer, MAX_MESSAGE, Message, MukId, Subject};
 use crate::{GroupId, KeyError, Mgvf, MskUpdate, Mtk, Salt};
 
@@ -50,7 +51,7 @@ impl<T: Transport> Uicc<T> {
     ) -> Result<&'o [u8], KeyError> {
         let mut command = Writer::new(object);
         put_object(&mut command, tag::OBJECT, parts);
-        match self.send(command.finish()?)? {
+        match self.send(command.finish().ok_or(TooLong)?)? {
             sw::RESPONSE_READY => {}
             sw::OK => return Ok(&[]),
             sw::WRONG_MAC => return Err(KeyError::WrongMac),
@@ -72,9 +73,12 @@ impl<T: Transport> Uicc<T> {
             }
             let buffer = &mut [0; 5 + MAX_BLOCK];
             let mut command = Writer::new(buffer);
-            command.put(&[0, AUTHENTICATE, p1, CONTEXT]).short(block);
-            (p1, status) =
-                (NEXT_BLOCK, self.exchange(command.written()?, &mut Writer::new(&mut []))?);
+            command.put(&[0, AUTHENTICATE, p1, CONTEXT]);
+            command.short(block);
+            (p1, status) = (
+                NEXT_BLOCK,
+                self.exchange(command.written().ok_or(TooLong)?, &mut Writer::new(&mut []))?,
+            );
         }
         Ok(status)
     }
@@ -83,7 +87,7 @@ impl<T: Transport> Uicc<T> {
         let (mut answer, mut p1, mut len) = (Writer::new(object), FIRST_RESPONSE, 0);
         for _ in 0..MAX_RESPONSE_EXCHANGES {
             match self.exchange(&[0, AUTHENTICATE, p1, CONTEXT, len], &mut answer)? {
-                sw::OK => return answer.finish().map(|answer| &*answer).or(Err(MALFORMED)),
+                sw::OK => return answer.finish().map(|answer| &*answer).ok_or(MALFORMED),
                 sw::MORE_RESPONSE => (p1, len) = (NEXT_RESPONSE, 0),
                 status if status & 0xff00 == sw::OTHER_LENGTH => len = status as u8,
                 status => return Err(CardError::Status(status).into()),
@@ -118,7 +122,7 @@ impl<T: Transport> Mgvf for Uicc<T> {
         }
         let mut verification = Writer::new(reply);
         verification.put(answer);
-        let verification = &*verification.finish()?;
+        let verification = &*verification.finish().ok_or(TooLong)?;
         Ok(MskUpdate::Applied(Some(verification).filter(|octets| !octets.is_empty())))
     }
 
@@ -148,8 +152,12 @@ impl<T: Transport> Mgvf for Uicc<T> {
         let (mut names, mut muk_id) = (Writer::new(inner), Writer::new(outer));
         put_object(&mut names, tag::IDR, &[id.btid]);
         put_object(&mut names, tag::IDI, &[id.server]);
-        put_object(&mut muk_id, tag::MUK_ID, &[names.written()?]);
-        self.run(&[&[mode::MUK_DELETION], muk_id.written()?], &mut [0; _], KeyError::NoMuk)
-            .map(drop)
+        put_object(&mut muk_id, tag::MUK_ID, &[names.written().ok_or(TooLong)?]);
+        self.run(
+            &[&[mode::MUK_DELETION], muk_id.written().ok_or(TooLong)?],
+            &mut [0; _],
+            KeyError::NoMuk,
+        )
+        .map(drop)
     }
 }

@@ -55,20 +55,14 @@ fn bad_requests_are_refused_with_their_cause() {
 
 #[test]
 fn the_protection_description_has_servers_groups_and_back_off() {
-    let server =
-        |url: &str, name: Option<&str>| KeyServer { url: url.into(), name: name.map(Into::into) };
-    let flow =
-        |group, to: &str| Flow { group: GroupId { group, ..GROUP }, destination: to.parse().ok() };
-    let protection = Protection {
-        service_id: "urn:\"<".into(),
-        servers: vec![
-            server("http://a.example", None),
-            server("http://[::1]:1", Some("b.example")),
-        ],
-        uicc_required: false,
-        back_off: BackOff { offset: 5, period: 10 },
-        flows: vec![flow(1, "239.1.2.3:5004"), flow(2, "[ff3e::1]:9"), flow(3, "")],
-    };
+    let server = |url: &str, name: Option<&str>| KeyServer::new(url.into(), name.map(Into::into));
+    let flow = |group, to: &str| Flow::new(GroupId { group, ..GROUP }, to.parse().ok());
+    let mut protection = Protection::new(
+        "urn:\"<".into(),
+        vec![server("http://a.example", None), server("http://[::1]:1", Some("b.example"))],
+        vec![flow(1, "239.1.2.3:5004"), flow(2, "[ff3e::1]:9"), flow(3, "")],
+    );
+    protection.back_off = BackOff { offset: 5, period: 10 };
     let written = protection.write();
     assert!(
         written

@@ -93,7 +93,9 @@ fn a_policy_has_defaults_and_no_derivation_rate() {
     assert_eq!(deliver(&mut me, &vector("msk_derivation_rate")), Err(KeyError::Unsupported));
     deliver(&mut me, &vector("msk_terse_policy")).unwrap();
     let usual = SrtpPolicy::new(RccMode::Three, NonZeroU16::MIN);
-    assert_eq!(me.srtp_policy(GROUP), Some(SrtpPolicy { encrypt_rtcp: false, ..usual }));
+    let mut expected = usual;
+    expected.encrypt_rtcp = false;
+    assert_eq!(me.srtp_policy(GROUP), Some(expected));
 }
 
 #[test]

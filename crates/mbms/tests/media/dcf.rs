@@ -87,8 +87,7 @@ fn a_dcf_that_is_altered_cut_or_unsigned_does_not_open() {
 #[test]
 fn content_of_another_length_is_not_signed() {
     let (key_id, keys) = (traffic_key(3).id, traffic_key(3).download_keys());
-    let description =
-        Description { key_id, content_type: "a/b".into(), content_id: "id".into(), len: 5 };
+    let description = Description::new(key_id, "a/b", "id", 5);
     for len in [4, 6] {
         let (mut sealer, _) = Sealer::new(&description, &keys, [0; 16]).unwrap();
         sealer.seal(&mut noise(len));

@@ -59,7 +59,7 @@ fn an_fdt_keeps_text_as_text_and_passes_on_defaults() {
     let layout = Layout::new(Scheme::ReedSolomon, 9, 4, 2, 3);
     let file =
         FileEntry { toi: 5, location: "a\"/><x>&".into(), content_type: "a/b".into(), layout };
-    let procedures = Procedures { repair: Some("http://h/?a&b".into()), report: None, spread: 3 };
+    let procedures = Procedures::new(Some("http://h/?a&b".into()), None, 3);
     let mut fdt = Fdt { expires: 7, files: vec![file], procedures };
     assert_eq!(Fdt::parse(fdt.to_xml().as_bytes()).as_ref(), Some(&fdt));
 

@@ -56,7 +56,7 @@ fn a_query_names_blocks_symbols_or_the_whole_file() {
 
 #[test]
 fn both_kinds_of_report_are_read() {
-    let mut outcome = report::Outcome { location: "a<&b".into(), received: false };
+    let mut outcome = report::Outcome::new("a<&b", false);
     assert_eq!(report::parse(outcome.to_xml().as_bytes()).unwrap(), [outcome.clone()]);
     let acknowledgement = b"<r:receptionReport xmlns:r='r'><r:receptionAcknowledgement>\
         <r:fileURI> a&lt;&amp;b </r:fileURI></r:receptionAcknowledgement></r:receptionReport>";

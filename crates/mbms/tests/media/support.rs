@@ -69,12 +69,8 @@ pub(crate) fn traffic_key(number: u8) -> TrafficKey {
 }
 
 pub(crate) fn seal(key: &TrafficKey, location: &str, content: &[u8]) -> Vec<u8> {
-    let description = Description {
-        key_id: key.id,
-        content_type: "application/octet-stream".into(),
-        content_id: location.into(),
-        len: content.len() as u64,
-    };
+    let description =
+        Description::new(key.id, "application/octet-stream", location, content.len() as u64);
     let (mut sealer, header) = Sealer::new(&description, &key.download_keys(), [0xfe; 16]).unwrap();
     let mut content = content.to_vec();
     content.chunks_mut(1001).for_each(|piece| sealer.seal(piece));

@@ -56,6 +56,7 @@ fn refusal(error: RequestError) -> PushError {
     }
 }
 
+#[doc(hidden)]
 impl From<&PushRequest> for Gpr {
     fn from(request: &PushRequest) -> Self {
         let PushRequest { ue_id, terms, app_label, mode, wants_impi, gsids, resync } =
@@ -66,6 +67,7 @@ impl From<&PushRequest> for Gpr {
     }
 }
 
+#[doc(hidden)]
 impl From<Gpr> for PushRequest {
     fn from(gpr: Gpr) -> Self {
         let Gpr { ue_id, is_public, app_label, terms, mode, wants_impi, gsids, resync } = gpr;

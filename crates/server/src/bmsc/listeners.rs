@@ -76,11 +76,9 @@ impl Listeners {
         let keys = RequestKeys(LocalNaf { bsf: bsf.clone(), policy: NafPolicy::default() });
         let ua = Ua::new(&name, keys, settings).context("cannot use bmsc.name")?;
 
-        let own = KeyServer { url: public_url.clone(), name: Some(name.clone()) };
-        let peers = section
-            .peers
-            .iter()
-            .map(|peer| KeyServer { url: peer.url.clone(), name: peer.name.clone() });
+        let own = KeyServer::new(public_url.clone(), Some(name.clone()));
+        let peers =
+            section.peers.iter().map(|peer| KeyServer::new(peer.url.clone(), peer.name.clone()));
         let bmsc = Arc::new(Bmsc {
             store,
             terms: section.terms(name),

@@ -124,15 +124,13 @@ pub(super) async fn announcement(
         refusal(StatusCode::NOT_FOUND, "there is no such service; check its name")
     })?;
     let flows = broadcast.key_groups.iter();
-    let protection = Protection {
-        service_id: format!("{SERVICE_ID_PREFIX}{}", broadcast.name),
-        servers: bmsc.servers.clone(),
-        uicc_required: broadcast.terms.uicc_required,
-        back_off: broadcast.terms.back_off,
-        flows: flows
-            .map(|one| Flow { group: bmsc.group_id(one.number), destination: one.terms.flow })
-            .collect(),
-    };
+    let mut protection = Protection::new(
+        format!("{SERVICE_ID_PREFIX}{}", broadcast.name),
+        bmsc.servers.clone(),
+        flows.map(|one| Flow::new(bmsc.group_id(one.number), one.terms.flow)).collect(),
+    );
+    protection.uicc_required = broadcast.terms.uicc_required;
+    protection.back_off = broadcast.terms.back_off;
     Ok(([(header::CONTENT_TYPE, Protection::MEDIA_TYPE)], protection.write()).into_response())
 }
 

@@ -43,7 +43,7 @@ fn service(site: &Installation) -> Protection {
 }
 
 fn device_with(site: &Installation, sim: u32, card: Card) -> GbaDevice {
-    let identity = Identity { imsi: imsi(sim).parse().unwrap(), mnc_len: None };
+    let identity = Identity::new(imsi(sim).parse().unwrap(), None);
     let (state, bsf) = (site.path(&format!("{sim}.gba")), site.endpoints["ub"].as_str().unwrap());
     GbaDevice::open(identity, card, &state, bsf).unwrap()
 }

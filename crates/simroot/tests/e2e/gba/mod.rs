@@ -52,7 +52,7 @@ fn usim(sim: u32, sqn: u64) -> SoftUsim {
 /// With a card that has accepted `sqn`, unless its state file says otherwise.
 fn device_at(site: &Installation, sim: u32, sqn: u64) -> GbaDevice {
     let card = Card::Software { credentials: credentials(sim), sqn: Sqn::new(sqn).unwrap() };
-    let identity = Identity { imsi: imsi(sim).parse().unwrap(), mnc_len: None };
+    let identity = Identity::new(imsi(sim).parse().unwrap(), None);
     GbaDevice::open(identity, card, &site.path(&format!("{sim}.gba")), endpoint(site, "ub"))
         .unwrap()
 }

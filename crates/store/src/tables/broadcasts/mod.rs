@@ -114,7 +114,7 @@ fn policy_at(row: &Row, index: usize) -> Result<Option<SrtpPolicy>> {
     let damaged = Error::Damaged("a key group");
     let usual = SrtpPolicy::new(RccMode::from_number(mode).ok_or(damaged)?, row.get(index + 1)?);
     let encrypt = row.get(index + 2)?;
-    Ok(Some(SrtpPolicy { encrypt, encrypt_rtcp: encrypt, ..usual }))
+    Ok(Some(usual.encrypting(encrypt)))
 }
 
 fn span(duration: Duration) -> i64 {

@@ -9,108 +9,26 @@
 //! - Never take an offer whose [`fingerprint`](Offer::fingerprint) was taken before. The same key
 //!   with new counters would let old readings in again.
 
+mod offer;
+mod record;
+
 use alloc::vec::Vec;
 use core::time::Duration;
 
 use simroot_aka::Imsi;
-use simroot_crypto::{Cipher, Direction, Integrity, constant_time_eq, sha256};
+use simroot_crypto::{Direction, constant_time_eq};
 use zeroize::Zeroizing;
 
 use crate::limit::{Bucket, Rate};
-use crate::octets::{Reader, Writer};
 use crate::protection::{Body, Keyset, Suite};
 use crate::replay::{Freshness, Window};
 pub use crate::stored::UnreadableSession;
-use crate::stored::{read_record, write_record};
-use crate::wire::{Algorithms, Counter, Header, KeyId, Plane};
+use crate::wire::{Counter, Header, KeyId, Plane};
 use crate::{EasKey, EnterpriseKey, MAX_DATAGRAM, Mode, SessionId, Timestamp};
+pub use offer::{Offer, Verdict};
 
 /// The HSE has its own bounds, but may itself be the guesser.
 const WRONG_MACS: Rate = Rate { burst: 32_768, refill: Duration::from_millis(200) };
-
-/// A key that the HSE has derived for the EAS, for a new session or a refresh.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Offer {
-    /// The SIM.
-    pub imsi: Imsi,
-    /// The session.
-    pub session: SessionId,
-    /// The key.
-    pub key: EasKey,
-    /// Its Key ID, 1 to 7. Default: 1.
-    pub key_id: u8,
-    /// It is a further key of a session that the EAS has. Default: no.
-    pub is_refresh: bool,
-    /// Default: [`Mode::ToEas`].
-    pub mode: Mode,
-    /// Default: EEA2.
-    pub cipher: Cipher,
-    /// Default: EIA2.
-    pub integrity: Integrity,
-    /// Default: 4.
-    pub mac_len: u8,
-    /// Octets of the data length field. Default: 0.
-    pub length_size: u8,
-}
-
-impl Offer {
-    /// An offer with the defaults.
-    pub fn new(imsi: Imsi, session: SessionId, key: EasKey) -> Self {
-        let (cipher, integrity) = (Cipher::Eea2, Integrity::Eia2);
-        Self {
-            imsi,
-            session,
-            key,
-            key_id: 1,
-            is_refresh: false,
-            mode: Mode::ToEas,
-            cipher,
-            integrity,
-            mac_len: 4,
-            length_size: 0,
-        }
-    }
-
-    /// Identifies the key without giving it away.
-    pub fn fingerprint(&self) -> [u8; 32] {
-        sha256(&[b"simroot PSK", self.key.psk.expose()])
-    }
-
-    fn numbered_key(&self) -> Option<(KeyId, EasKey)> {
-        Some((
-            KeyId::from_bits(self.key_id).filter(|id| id.value() == self.key_id)?,
-            self.key.clone(),
-        ))
-    }
-}
-
-/// What the EAS tells the HSE of a frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Verdict {
-    /// It verified, and is stored.
-    Stored,
-    /// It is the latest reading again.
-    Repeat,
-    /// It is an older one again, or verified but cannot be read.
-    Ignored,
-    /// Its MAC is wrong, its key unknown, or its counter too far ahead.
-    Unverified,
-    /// The EAS has no such session, so the HSE must end it.
-    NoSession,
-}
-
-impl Verdict {
-    /// Every verdict.
-    pub const ALL: &[Self] =
-        &[Self::Stored, Self::Repeat, Self::Ignored, Self::Unverified, Self::NoSession];
-
-    /// The name, as annex B's interface carries it.
-    pub const fn name(self) -> &'static str {
-        ["stored", "repeat", "ignored", "unverified", "no-session"][self as usize]
-    }
-}
 
 /// A verified reading.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -287,72 +205,6 @@ impl Session {
         let frame = len.and_then(|len| frame.get(..len)).ok_or(SealError::TooLong)?;
         self.sent = counter.value();
         Ok(frame.to_vec())
-    }
-
-    /// The keys and terms, for protected storage.
-    pub fn secret(&self) -> Zeroizing<Vec<u8>> {
-        let write_key = |(id, key): &(KeyId, EasKey), out: &mut Writer| {
-            out.u8(id.value());
-            key.write(out);
-        };
-        Zeroizing::new(write_record(|out| {
-            let Suite { cipher, integrity, mac_len, length_size } = self.suite;
-            out.put(&self.imsi.to_ef_imsi());
-            self.id.write(out);
-            out.put(&Algorithms::cipher(cipher).with(Algorithms::integrity(integrity)).to_octets());
-            out.put(&[self.mode as u8, mac_len, length_size]);
-            out.optional(self.enterprise_key.as_ref(), |key, out| {
-                out.u32(key.id());
-                out.short(key.expose());
-            });
-            write_key(&self.current, out);
-            out.optional(self.pending.as_ref(), write_key);
-        }))
-    }
-
-    /// The counters. A reading changes only these, unless it also changes [`key_id`](Self::key_id).
-    pub fn progress(&self) -> Vec<u8> {
-        write_record(|out| {
-            self.uplinks.write(out);
-            out.put(&self.latest_mac);
-            out.u32(self.sent);
-        })
-    }
-
-    /// Takes a session back from storage.
-    ///
-    /// # Errors
-    /// If either part is damaged, or a later release's.
-    pub fn restore(secret: &[u8], progress: &[u8]) -> Result<Self, UnreadableSession> {
-        let (uplinks, latest_mac, sent) = read_record(progress, |input| {
-            Some((Window::read(input)?, input.array()?, input.u32()?))
-        })?;
-        let read_key =
-            |input: &mut Reader| Some((KeyId::from_bits(input.u8()?)?, EasKey::read(input)?));
-        read_record(secret, |input| {
-            let (imsi, id) = (Imsi::from_ef_imsi(input.array()?)?, SessionId::read(input).ok()?);
-            let (algorithms, [mode, mac_len, length_size]) =
-                (Algorithms::from_octets(input.array()?), input.array()?);
-            Some(Self {
-                imsi,
-                id,
-                mode: *Mode::ALL.get(usize::from(mode))?,
-                suite: Suite {
-                    cipher: algorithms.only_cipher()?,
-                    integrity: algorithms.only_integrity()?,
-                    mac_len,
-                    length_size,
-                },
-                enterprise_key: input
-                    .optional(|input| EnterpriseKey::new(input.u32()?, input.short()?))?,
-                current: read_key(input)?,
-                pending: input.optional(read_key)?,
-                uplinks,
-                latest_mac,
-                sent,
-                wrong_macs: Bucket::default(),
-            })
-        })
     }
 
     fn keys(&self) -> impl Iterator<Item = &(KeyId, EasKey)> {

@@ -1,13 +1,14 @@
 //! Drives the protocol's device over a UDP socket.
 
+mod hardware;
+
 use std::cell::RefCell;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use simroot_aka::{Challenge, Sim, SimAnswer, SimUnavailable};
-use simroot_best::device::{self, Config, Device, Event, RecordError, Storage, StorageFailed};
+use simroot_best::device::{self, Config, Device, Event, RecordError};
 use simroot_best::{
     EasKey, ExternalKey, MAX_DATAGRAM, MAX_PAYLOAD, MessageKind, RejectReason, SessionId, Timestamp,
 };
@@ -15,6 +16,7 @@ use simroot_best::{
 use crate::card::Inserted;
 use crate::state_file::{Contents, StateFile};
 use crate::{Card, Error, Trouble};
+use hardware::{Hardware, Lent};
 
 /// How long an exchange may take.
 #[derive(Clone, Copy, Debug)]
@@ -66,36 +68,6 @@ pub struct HostDevice {
 }
 
 type Renewal = Box<dyn FnMut() -> Result<ExternalKey, Error> + Send>;
-
-/// The SIM and the flash, together because a software USIM's SQNs are saved with the record.
-struct Hardware {
-    sim: Inserted,
-    file: StateFile,
-    /// Why either failed, which the protocol's own error cannot carry.
-    failure: Option<Error>,
-}
-
-struct Lent<'a>(&'a RefCell<Hardware>);
-
-impl Sim for Lent<'_> {
-    fn authenticate(&mut self, challenge: &Challenge) -> Result<SimAnswer, SimUnavailable> {
-        let hardware = &mut *self.0.borrow_mut();
-        hardware.sim.challenge(challenge).map_err(|error| {
-            hardware.failure = Some(error);
-            SimUnavailable
-        })
-    }
-}
-
-impl Storage for Lent<'_> {
-    fn save(&mut self, state: &[u8], reading: &[u8]) -> Result<(), StorageFailed> {
-        let hardware = &mut *self.0.borrow_mut();
-        hardware.file.write(hardware.sim.sqns(), state, reading).map_err(|cause| {
-            hardware.failure = Some(hardware.file.error(cause));
-            StorageFailed
-        })
-    }
-}
 
 /// What an exchange has seen so far.
 struct Seen {
