@@ -1,0 +1,4 @@
+//! Its body is the module of the same name.
+#![no_main]
+
+simroot_fuzz::binary!(digest);

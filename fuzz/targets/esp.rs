@@ -1,0 +1,4 @@
+//! See `src/esp.rs`.
+#![no_main]
+
+simroot_fuzz::binary!(esp);
