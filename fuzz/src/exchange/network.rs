@@ -119,7 +119,7 @@ impl Network {
 
     fn store(&mut self, changes: &Changes, ledger: &mut Ledger) {
         for uplink in changes.uplinks.iter() {
-            ledger.network_takes(uplink.session, uplink.counter, &uplink.payload[..]);
+            ledger.network_takes(uplink.session, uplink.counter, uplink.payload);
             if let Some(session) = self.sessions.get_mut(&uplink.session) {
                 session.progress = uplink.progress.to_vec();
             }
