@@ -42,7 +42,7 @@ fn another_node_finishes_the_rotation_of_one_that_dies() {
         (run(&b, "broadcast show news")["key_groups"][0]["msk"] == 2).then_some(())
     });
     await_acknowledgements(&b);
-    crate::monitoring::await_metric(&b, r#"bmsc_acknowledgements_total{outcome="ok"}"#, 1);
+    assert!(crate::monitoring::metric(&b, r#"bmsc_acknowledgements_total{outcome="ok"}"#) > 0);
     let next = lease(&b, Some(&first));
     assert_eq!(next.key.id.msk.number, 2);
     assert_eq!(terminal.me.receive_mtk(&next.message), Ok(next.key));
