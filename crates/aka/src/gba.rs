@@ -4,7 +4,8 @@ use sha1::{Digest, Sha1};
 use simroot_crypto::{Ik, Secret, kdf};
 use zeroize::Zeroizing;
 
-use crate::apdu::{CardError, fill};
+use crate::apdu::CardError;
+use crate::octets::copy;
 use crate::{Agreed, Auts, Challenge, Res, Sim, SoftUsim};
 
 /// Marks a [`NafKey`].
@@ -24,8 +25,8 @@ impl Ks {
     /// The key that a run of AKA on `rand` yields.
     pub fn new(agreed: &Agreed, rand: [u8; 16]) -> Self {
         let mut key = Zeroizing::new([0; 32]);
-        fill(&mut key[..16], agreed.ck.expose());
-        fill(&mut key[16..], agreed.ik.expose());
+        copy(&mut key[..16], agreed.ck.expose());
+        copy(&mut key[16..], agreed.ik.expose());
         Self::resume(&key, rand)
     }
 
@@ -73,7 +74,7 @@ pub fn mask_challenge(challenge: &Challenge, ik: &Ik) -> Challenge {
 pub fn flip_response(res: &Res) -> Res {
     let mut octets = Zeroizing::new([0; 16]);
     let flipped = octets.get_mut(..res.expose().len()).unwrap_or_default();
-    fill(flipped, res.expose());
+    copy(flipped, res.expose());
     if let Some(last) = flipped.last_mut() {
         *last ^= 1;
     }

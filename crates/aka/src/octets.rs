@@ -1,4 +1,6 @@
 //! Bounds-checked cursors for datagrams and stored records.
+//!
+//! The `#[inline]` attributes save flash, as `scripts/footprint` shows.
 
 use core::str::FromStr;
 
@@ -9,10 +11,12 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    #[inline]
     pub fn new(buffer: &'a mut [u8]) -> Self {
         Self { buffer, len: 0 }
     }
 
+    #[inline]
     pub fn put(&mut self, octets: &[u8]) {
         let end = self.len.saturating_add(octets.len());
         if let Some(room) = self.buffer.get_mut(self.len..end) {
@@ -25,6 +29,7 @@ impl<'a> Writer<'a> {
         parts.iter().for_each(|part| self.put(part));
     }
 
+    #[inline]
     pub fn u8(&mut self, value: u8) {
         self.put(&[value]);
     }
@@ -38,11 +43,13 @@ impl<'a> Writer<'a> {
     }
 
     /// The last `len` octets of `value`, big-endian.
+    #[inline]
     pub fn uint(&mut self, value: u64, len: usize) {
         self.put(value.to_be_bytes().get(8 - len.min(8)..).unwrap_or_default());
     }
 
     /// A length octet, then `octets`.
+    #[inline]
     pub fn short(&mut self, octets: &[u8]) {
         self.length(octets.len());
         self.put(octets);
@@ -55,6 +62,7 @@ impl<'a> Writer<'a> {
     }
 
     /// A length in one octet; more than 255 fails the whole write.
+    #[inline]
     pub fn length(&mut self, len: usize) {
         match u8::try_from(len) {
             Ok(len) => self.u8(len),
@@ -76,10 +84,12 @@ impl<'a> Writer<'a> {
         self.len
     }
 
+    #[inline]
     pub fn written(&self) -> Option<&[u8]> {
         self.buffer.get(..self.len)
     }
 
+    #[inline]
     pub fn finish(self) -> Option<&'a mut [u8]> {
         self.buffer.get_mut(..self.len)
     }
@@ -88,6 +98,7 @@ impl<'a> Writer<'a> {
 pub struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
+    #[inline]
     pub fn take(&mut self, len: usize) -> Option<&'a [u8]> {
         self.0.split_off(..len)
     }
@@ -96,6 +107,7 @@ impl<'a> Reader<'a> {
         self.take(N)?.try_into().ok()
     }
 
+    #[inline]
     pub fn u8(&mut self) -> Option<u8> {
         self.0.split_off_first().copied()
     }
@@ -112,6 +124,7 @@ impl<'a> Reader<'a> {
         self.array().map(u64::from_be_bytes)
     }
 
+    #[inline]
     pub fn short(&mut self) -> Option<&'a [u8]> {
         let len = self.u8()?;
         self.take(len.into())

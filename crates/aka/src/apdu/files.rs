@@ -1,8 +1,9 @@
 //! Finding the USIM on a card, and reading its files.
 
 use super::codes::{ABSOLUTE, BY_ID, BY_NAME, MAX_AID, PIN_1, WITH_FCP, fid, ins, sw};
-use super::{CardError, MAX_RESPONSE, Transport, Usim, fill, tlv};
+use super::{CardError, MAX_RESPONSE, Transport, Usim, tlv};
 use crate::Imsi;
+use crate::octets::copy;
 
 type Buffer = [u8; MAX_RESPONSE];
 
@@ -20,8 +21,8 @@ impl<T: Transport> Usim<T> {
             let read = &mut [0, ins::READ_RECORD, index + 1, ABSOLUTE, len];
             let Some(aid) = tlv::usim_aid(self.command(read, buffer)?) else { continue };
             let mut select = [0; 5 + MAX_AID];
-            fill(&mut select, &[0, ins::SELECT, BY_NAME, WITH_FCP, aid.len() as u8]);
-            fill(&mut select[5..], aid);
+            copy(&mut select, &[0, ins::SELECT, BY_NAME, WITH_FCP, aid.len() as u8]);
+            copy(&mut select[5..], aid);
             let select = select.get_mut(..5 + aid.len()).ok_or(CardError::Malformed)?;
             self.pin_reference = tlv::enabled_pin(self.command(select, buffer)?).unwrap_or(PIN_1);
             return Ok(());
@@ -36,7 +37,7 @@ impl<T: Transport> Usim<T> {
             return Err(CardError::NoImsi);
         };
         let mut octets = [0xff; 8];
-        fill(&mut octets, digits.get(..len.into()).ok_or(CardError::NoImsi)?);
+        copy(&mut octets, digits.get(..len.into()).ok_or(CardError::NoImsi)?);
         Imsi::from_ef_imsi(octets).ok_or(CardError::NoImsi)
     }
 

@@ -4,8 +4,9 @@ use zeroize::Zeroizing;
 
 use super::codes::{ins, sw, tag};
 use super::tlv::take_sized;
-use super::{CardError, MAX_RESPONSE, Transport, Usim, fill};
+use super::{CardError, MAX_RESPONSE, Transport, Usim};
 use crate::gba::{GbaSim, NafKey, UiccAnswer};
+use crate::octets::copy;
 use crate::{Auts, Challenge, Res};
 
 /// AUTHENTICATE's P2.
@@ -33,7 +34,7 @@ fn compose<'a>(
     for part in
         [&header, &[len][..], lead, &[first.len() as u8], first, &[second.len() as u8], second]
     {
-        fill(buffer.get_mut(end..).unwrap_or_default(), part);
+        copy(buffer.get_mut(end..).unwrap_or_default(), part);
         end += part.len();
     }
     Ok(buffer.get_mut(..end).unwrap_or_default())

@@ -48,8 +48,3 @@ impl<T: Transport + ?Sized> Transport for &mut T {
         (**self).exchange(command, response)
     }
 }
-
-/// [`copy`](crate::octets::copy) once more: with one for both, the firmware grows.
-pub(crate) fn fill(to: &mut [u8], from: &[u8]) {
-    to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
-}

@@ -4,8 +4,9 @@ use simroot_crypto::Secret;
 use zeroize::Zeroizing;
 
 use super::codes::{ins, sw};
-use super::{CardError, Transport, Usim, fill};
+use super::{CardError, Transport, Usim};
 use crate::Imsi;
+use crate::octets::copy;
 
 /// A PIN, padded as the card takes it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,8 +51,8 @@ impl<T: Transport> Usim<T> {
             Some(1) => Err(CardError::LastPinAttempt),
             Some(_) => {
                 let mut command = Zeroizing::new([0; 13]);
-                fill(&mut *command, &[0, ins::VERIFY, 0, self.pin_reference, 8]);
-                fill(&mut command[5..], pin.0.expose());
+                copy(&mut *command, &[0, ins::VERIFY, 0, self.pin_reference, 8]);
+                copy(&mut command[5..], pin.0.expose());
                 self.command(&mut *command, &mut [0; 2]).map(drop)
             }
         }

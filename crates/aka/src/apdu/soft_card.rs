@@ -8,9 +8,10 @@ use super::codes::{
 };
 use super::soft_files::{AID, DIR_RECORDS, Data, File, dir_record};
 use super::tlv::take_sized;
-use super::{CardError, Pin, Transport, fill};
+use super::{CardError, Pin, Transport};
 #[cfg(feature = "gba")]
 use super::{gba, soft_gba::SoftGba};
+use crate::octets::copy;
 use crate::{Challenge, Imsi, Sim, SimAnswer, SoftUsim};
 
 const PIN_ATTEMPTS: u8 = 3;
@@ -271,7 +272,7 @@ impl Transport for SoftCard {
             (Err(status), _) => (Data::default(), status),
         };
         let whole = data.then(&status.to_be_bytes());
-        fill(response.get_mut(..whole.octets().len()).ok_or(CardError::Malformed)?, whole.octets());
+        copy(response.get_mut(..whole.octets().len()).ok_or(CardError::Malformed)?, whole.octets());
         Ok(whole.octets().len())
     }
 }

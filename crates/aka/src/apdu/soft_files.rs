@@ -3,9 +3,9 @@
 use zeroize::Zeroizing;
 
 use super::codes::{PIN_1, USIM_AID_PREFIX, fid, tag};
-use super::fill;
 #[cfg(feature = "gba")]
 use super::soft_gba::GbaFile;
+use crate::octets::copy;
 
 /// The prefix, then country, provider and provider field, which nobody has assigned.
 pub(super) const AID: [u8; 16] = {
@@ -79,7 +79,7 @@ pub(super) fn dir_record(number: u8) -> [u8; DIR_RECORD_LEN as usize] {
     let mut record = [0xff; DIR_RECORD_LEN as usize];
     if number == 1 {
         let application = Data::default().object(tag::AID, &AID).object(0x50, b"USIM");
-        fill(&mut record, Data::default().object(tag::APPLICATION, application.octets()).octets());
+        copy(&mut record, Data::default().object(tag::APPLICATION, application.octets()).octets());
     }
     record
 }
@@ -104,7 +104,7 @@ impl Data {
     }
 
     pub(super) fn then(mut self, octets: &[u8]) -> Self {
-        fill(self.buffer.get_mut(self.len..).unwrap_or_default(), octets);
+        copy(self.buffer.get_mut(self.len..).unwrap_or_default(), octets);
         self.len += octets.len();
         self
     }

@@ -3,12 +3,12 @@
 use simroot_crypto::sha256;
 
 use super::codes::{sw, tag};
-use super::fill;
 use super::gba::{BOOTSTRAPPING_MODE, DERIVATION_MODE, EF_GBABP};
 use super::soft_card::{Reply, read_challenge};
 use super::soft_files::{Data, File};
 use super::tlv::take_sized;
 use crate::gba::{Ks, NafKey, flip_response};
+use crate::octets::copy;
 use crate::{SimAnswer, SoftUsim};
 
 /// EF.UST with service 68, GBA, alone (TS 31.102 4.2.8).
@@ -79,7 +79,7 @@ impl SoftGba {
                 self.parameters = [0xff; _];
                 // B-TID and lifetime are empty until the terminal writes them.
                 let parameters = Data::default().sized(&challenge.rand).sized(&[]).sized(&[]);
-                fill(&mut self.parameters, parameters.octets());
+                copy(&mut self.parameters, parameters.octets());
                 Ok(Data::of(&[tag::AGREED]).sized(flip_response(&agreed.res).expose()))
             }
             SimAnswer::SyncFailure(auts) => Ok(Data::of(&[tag::SYNC_FAILURE]).sized(&auts.0)),
@@ -139,7 +139,7 @@ impl SoftGba {
             _ => return Err(sw::LOCKED),
         }
         let rest = self.parameters.get_mut(u16::from_be_bytes(offset).into()..);
-        fill(rest.ok_or(sw::WRONG_OFFSET)?.get_mut(..data.len()).ok_or(sw::WRONG_LENGTH)?, data);
+        copy(rest.ok_or(sw::WRONG_OFFSET)?.get_mut(..data.len()).ok_or(sw::WRONG_LENGTH)?, data);
         Ok(Data::default())
     }
 }

@@ -5,7 +5,8 @@ use zeroize::Zeroizing;
 
 use super::codes::{CLOSE, CONTEXT_3G, PIN_1, ins, sw, tag};
 use super::tlv::take_sized;
-use super::{CardError, Transport, fill};
+use super::{CardError, Transport};
+use crate::octets::copy;
 use crate::{Agreed, Auts, Challenge, Res, Sim, SimAnswer, SimUnavailable};
 
 /// The tag, then RES, CK, IK and Kc with their lengths, then the status.
@@ -66,9 +67,9 @@ impl<T: Transport> Usim<T> {
     /// [`Sim::authenticate`], with the cause of a failure (TS 31.102 7.1.2.1).
     pub fn challenge(&mut self, challenge: &Challenge) -> Result<SimAnswer, CardError> {
         let mut command = [16; 39];
-        fill(&mut command, &[0, ins::AUTHENTICATE, 0, CONTEXT_3G, 34]);
-        fill(&mut command[6..], &challenge.rand);
-        fill(&mut command[23..], &challenge.autn);
+        copy(&mut command, &[0, ins::AUTHENTICATE, 0, CONTEXT_3G, 34]);
+        copy(&mut command[6..], &challenge.rand);
+        copy(&mut command[23..], &challenge.autn);
         let mut response = Zeroizing::new([0; MAX_AUTHENTICATE_RESPONSE]);
         match self.converse(&mut command, &mut *response)? {
             (data, sw::OK) => parse_answer(data).ok_or(CardError::Malformed),
@@ -101,7 +102,7 @@ impl<T: Transport> Usim<T> {
         response: &'a mut [u8],
     ) -> Result<(&'a [u8], u16), CardError> {
         let class = self.class();
-        fill(command, &[class]);
+        copy(command, &[class]);
         let mut get_response = [class, ins::GET_RESPONSE, 0, 0, 0];
         let (mut len, mut is_fetching) = (0, false);
         for _ in 0..MAX_EXCHANGES {
@@ -128,8 +129,8 @@ impl<T: Transport> Transport for Usim<T> {
     fn exchange(&mut self, command: &[u8], response: &mut [u8]) -> Result<usize, CardError> {
         let mut buffer = Zeroizing::new([0; 5 + u8::MAX as usize]);
         let own = buffer.get_mut(..command.len()).ok_or(CardError::Status(sw::WRONG_LENGTH))?;
-        fill(own, command);
-        fill(own, &[self.class()]);
+        copy(own, command);
+        copy(own, &[self.class()]);
         self.transport.exchange(own, response)
     }
 }

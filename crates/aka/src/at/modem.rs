@@ -4,7 +4,8 @@ use super::Serial;
 use super::dialogue::{Compose, Dialogue, RETRIES};
 use super::line::{Line, bare, parse_decimal, parse_hex, take_field};
 use crate::apdu::codes::{MAX_AID, USIM_AID_PREFIX, ins};
-use crate::apdu::{CardError, MAX_RESPONSE, Transport, Usim, fill, tlv};
+use crate::apdu::{CardError, MAX_RESPONSE, Transport, Usim, tlv};
+use crate::octets::copy;
 
 const MAX_HANDLE_LEN: usize = 20;
 
@@ -44,7 +45,7 @@ impl Handle {
             _ => return None,
         };
         let mut handle = Self { text: [0; MAX_HANDLE_LEN], len: text.len() as u8 };
-        fill(&mut handle.text, text);
+        copy(&mut handle.text, text);
         (1..=MAX_HANDLE_LEN).contains(&text.len()).then_some(handle)
     }
 
@@ -61,7 +62,7 @@ impl<S: Serial> Modem<S> {
 
     fn open_session(&mut self) -> Result<(), CardError> {
         let mut aid = [0; MAX_AID];
-        fill(&mut aid, &USIM_AID_PREFIX);
+        copy(&mut aid, &USIM_AID_PREFIX);
         // Without EF.DIR, the card picks its USIM by a partial name (TS 102 221 8.5.1.2).
         let len = self.read_aid(&mut aid).unwrap_or(USIM_AID_PREFIX.len());
         let (aid, mut handle) = (aid.get(..len).unwrap_or_default(), None);
@@ -95,7 +96,7 @@ impl<S: Serial> Modem<S> {
                 line.push(b"+CRSM=178,12032,").decimal(index + 1).push(b",4,").decimal(len.into());
             };
             if let Some(found) = tlv::usim_aid(self.restricted(&read, buffer)?) {
-                fill(aid, found);
+                copy(aid, found);
                 return Some(found.len());
             }
         }
