@@ -1,7 +1,7 @@
 //! The data folder: the database, the operator's token, and where the server listens.
 
 use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::net::SocketAddr;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
@@ -17,6 +17,9 @@ const CONFIG: &str = "simroot.toml";
 const ENDPOINTS: &str = "endpoints.json";
 const LOCK: &str = "lock";
 const TOKEN: &str = "api.token";
+
+/// Of the endpoints, the token and the master key.
+const MAX_FILE_LEN: usize = 64 << 10;
 
 /// Where a running server listens.
 #[derive(Clone, Debug, Serialize)]
@@ -269,8 +272,12 @@ fn create(path: &Path, mode: u32) -> io::Result<File> {
 }
 
 pub(crate) fn read_if_present(path: &Path) -> Result<Option<Zeroizing<String>>> {
-    match fs::read_to_string(path).map(Zeroizing::new) {
-        Ok(text) => Ok(Some(Zeroizing::new(text.trim().into()))),
+    // With all its room at once, so that growing leaves no copy of a secret.
+    let mut text = Zeroizing::new(String::with_capacity(MAX_FILE_LEN + 1));
+    let read = |file: File| file.take(MAX_FILE_LEN as u64 + 1).read_to_string(&mut text);
+    match File::open(path).and_then(read) {
+        Ok(..=MAX_FILE_LEN) => Ok(Some(Zeroizing::new(text.trim().into()))),
+        Ok(_) => bail!("{} is longer than 64 KiB; put back what simroot wrote", path.display()),
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
         Err(error) => Err(error).with_context(|| format!("cannot read {}", path.display())),
     }

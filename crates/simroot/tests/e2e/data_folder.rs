@@ -48,6 +48,8 @@ fn the_database_opens_only_with_its_master_key() {
     fail(serve(&site).env("SIMROOT_MASTER_KEY", "00"), "64 hex digits");
     site.write("data/master.key", file.replace("-v1 ", "-v2 "));
     fail(&mut serve(&site), "use a newer simroot");
+    site.write("data/master.key", file.repeat(1000));
+    fail(&mut serve(&site), "longer than 64 KiB");
     fs::remove_file(site.path("data/master.key")).unwrap();
     fail(&mut serve(&site), "master.key is missing");
 
