@@ -54,6 +54,7 @@ impl RccMode {
 
 /// AES-CM-128 and HMAC-SHA-1 with a key derivation rate of zero, and these choices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct SrtpPolicy {
     /// Whether RTP payloads are encrypted.
     pub encrypt: bool,

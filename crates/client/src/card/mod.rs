@@ -48,6 +48,7 @@ impl Card {
 
 /// Whose a card is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Identity {
     /// Its IMSI.
     pub imsi: Imsi,

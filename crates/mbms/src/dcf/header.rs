@@ -21,6 +21,7 @@ const MBMS_KEY_ID: u8 = 2;
 
 /// What a DCF says of its content.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Description {
     /// The MTK that protects it.
     pub key_id: MtkId,

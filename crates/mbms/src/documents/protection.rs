@@ -29,6 +29,7 @@ pub struct Protection {
 
 /// A BM-SC.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct KeyServer {
     /// The base of its key management URI.
     pub url: String,
@@ -38,6 +39,7 @@ pub struct KeyServer {
 
 /// An RTP session or a FLUTE channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Flow {
     /// Its keys.
     pub group: GroupId,

@@ -11,6 +11,7 @@ pub const MEDIA_TYPE: &str = "application/mbms-reception-report+xml";
 
 /// What became of one file.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Outcome {
     /// The file's URI.
     pub location: String,

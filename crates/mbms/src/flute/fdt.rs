@@ -38,6 +38,7 @@ pub struct FileEntry {
 /// The associated delivery procedures. In a signed FDT they are 6.7.1's protected indication of
 /// whether to use HTTP or HTTPS.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Procedures {
     /// The URL at which to ask for missing symbols.
     pub repair: Option<String>,

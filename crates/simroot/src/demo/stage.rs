@@ -165,7 +165,7 @@ impl Stage {
     /// A SIM, in software.
     pub(super) fn card(&self, sim: usize) -> (Identity, Card) {
         let SimRecord { imsi, credentials, sqn, .. } = self.sims[sim].clone();
-        (Identity { imsi, mnc_len: None }, Card::Software { credentials, sqn })
+        (Identity::new(imsi, None), Card::Software { credentials, sqn })
     }
 
     /// The GBA client of a SIM, which resumes from its saved state.

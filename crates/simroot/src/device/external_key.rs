@@ -66,7 +66,7 @@ impl KeyChoice {
     pub(super) fn open(&self, holder: &Holder) -> Result<Option<(ExternalKey, Option<Renewal>)>> {
         let Some(kind) = self.key else { return Ok(None) };
         let mnc_len = holder.identity.mnc_len.unwrap_or_else(|| mnc_len(holder.home_network));
-        let sim = Identity { mnc_len: Some(mnc_len), ..holder.identity };
+        let sim = Identity::new(holder.identity.imsi, Some(mnc_len));
         let state = self.key_state.clone().unwrap_or_else(|| beside(holder.state, ".gba"));
         let hse =
             self.hse_naf_id.clone().map_or_else(|| default_naf_id(holder.home_network), Ok)?;

@@ -29,7 +29,7 @@ impl SimChoice {
     pub(crate) fn open(&self) -> Result<(Card, Identity)> {
         if let (Some(file), Some(imsi)) = (&self.sim, self.imsi) {
             let SimRecord { credentials, sqn, .. } = read_sim(file, imsi, &self.secrets)?;
-            return Ok((Card::Software { credentials, sqn }, Identity { imsi, mnc_len: None }));
+            return Ok((Card::Software { credentials, sqn }, Identity::new(imsi, None)));
         }
         let mut card = self.slot.card()?;
         let identity = card.real().context("give --sim with --imsi")?.identity()?;

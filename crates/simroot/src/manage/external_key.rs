@@ -97,7 +97,7 @@ pub(super) fn proprietary(command: Proprietary, api: &ApiClient, globals: &Globa
 pub(super) fn akma(command: Akma, api: &ApiClient, globals: &Globals) -> Result<()> {
     let context = match command {
         Akma::Register { sim, key_file, routing_indicator, home_network } => {
-            let identity = Identity { imsi: sim.imsi, mnc_len: Some(mnc_len(home_network)) };
+            let identity = Identity::new(sim.imsi, Some(mnc_len(home_network)));
             let anchor = read_anchor(&key_file, identity, routing_indicator)?;
             let (path, body) = (format!("{sim}/akma"), json!({ "a_kid": &*anchor.id }));
             api.json_with_key("PUT", &path, &body, "k_akma", Some(anchor.key.expose()))?

@@ -66,7 +66,7 @@ impl Deliveries {
         let Some(url) = procedures.report.clone().filter(|_| self.tasks.len() < MAX_TASKS) else {
             return Ok(());
         };
-        let outcome = report::Outcome { location: location.into(), received };
+        let outcome = report::Outcome::new(location, received);
         self.add(Work::Report(outcome), url, procedures.spread)
     }
 

@@ -42,7 +42,7 @@ pub(super) enum Failure {
 
 impl DeliveryOptions {
     pub(super) fn client(&self, service: &Protection) -> Result<DeliveryClient> {
-        let hosts = service.servers.iter().flat_map(|KeyServer { url, name }| {
+        let hosts = service.servers.iter().flat_map(|KeyServer { url, name, .. }| {
             [url.parse::<Uri>().ok().and_then(|url| url.host().map(String::from)), name.clone()]
         });
         Ok(DeliveryClient {

@@ -78,7 +78,7 @@ fn policy(srtp: &Value) -> Option<SrtpPolicy> {
     let mode = RccMode::from_number(number(&srtp["rcc_mode"])?)?;
     let usual = SrtpPolicy::new(mode, number::<u16>(&srtp["roc_rate"])?.try_into().ok()?);
     let encrypt = srtp["encrypt"].as_bool()?;
-    Some(SrtpPolicy { encrypt, encrypt_rtcp: encrypt, ..usual })
+    Some(usual.encrypting(encrypt))
 }
 
 fn number<T: TryFrom<u64>>(value: &Value) -> Option<T> {

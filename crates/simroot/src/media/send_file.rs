@@ -80,12 +80,7 @@ impl SendFile {
         let outlet = self.destinations.open(channel.flow)?;
         let lease = channel.first_lease(api)?;
         let location = file_location(lease.key.id, &name);
-        let description = Description {
-            key_id: lease.key.id,
-            content_type: self.content_type.clone(),
-            content_id: location.clone(),
-            len,
-        };
+        let description = Description::new(lease.key.id, &self.content_type, &location, len);
         let (mut dcf, dcf_len) = seal(source, &description, &lease.key).with_context(|| {
             let (file, folder) = (self.file.display(), env::temp_dir());
             format!("cannot encrypt {file} into {}, which TMPDIR sets", folder.display())
@@ -109,11 +104,11 @@ impl SendFile {
             rounds: self.rounds,
             // An FDT's time wraps, and so cannot look further ahead than 2^31 s.
             expires: unix_time() + seconds.min(1 << 30) + CLOCK_SLACK,
-            procedures: Procedures {
-                repair: self.repair.then(|| url("repair")),
-                report: self.reports.then(|| url("reports")),
-                spread: self.spread.as_secs() as u32,
-            },
+            procedures: Procedures::new(
+                self.repair.then(|| url("repair")),
+                self.reports.then(|| url("reports")),
+                self.spread.as_secs() as u32,
+            ),
         };
         let tsi = plan.tsi;
         let packets = self.transmit(Transmission::new(plan, dcf)?, &outlet, len)?;

@@ -48,7 +48,7 @@ impl Subscription {
             keys.srtp_policy(*group).is_some() == (kind == Kind::Stream)
                 && self.key_group.is_none_or(|number| number == group.group)
         };
-        let &Flow { group, destination } =
+        let &Flow { group, destination, .. } =
             service.flows.iter().find(fits).with_context(|| kind.lacking(&service.service_id))?;
         let address = self.listen.or(destination);
         let address =

@@ -146,11 +146,7 @@ impl Srtp {
         let (mode, rate) = chosen.ok_or_else(|| {
             Problem::invalid("give an rcc_mode of 1, 2 or 3, and a roc_rate from 1")
         })?;
-        Ok(SrtpPolicy {
-            encrypt: self.encrypt,
-            encrypt_rtcp: self.encrypt,
-            ..SrtpPolicy::new(mode, rate)
-        })
+        Ok(SrtpPolicy::new(mode, rate).encrypting(self.encrypt))
     }
 }
 
