@@ -1,19 +1,25 @@
 //! The HSE without sockets or a disk. Only its own side is timed.
 
 use std::hint::black_box;
-use std::time::Duration;
+use std::ops::Range;
+use std::path::Path;
+use std::time::{Duration, UNIX_EPOCH};
 
 use hashbrown::HashMap;
 use nix::time::{ClockId, clock_gettime};
 use simroot_aka::{Credentials, Imsi, Plmn, Sqn};
 use simroot_best::Timestamp;
 use simroot_best::device::Event;
-use simroot_best::hse::{Grant, Hse, Material, Outcome, Outgoing, Peer, Policy};
+use simroot_best::hse::{Changes, Grant, Hse, Material, Outcome, Outgoing, Peer, Policy};
+use simroot_store::{Commit, Database, Directory, MasterKey, Sessions};
 
 use crate::devices::{Meter, READING, credentials, imsi};
+use crate::server::MASTER_KEY;
 
 /// So many are timed together that reading the clock does not count.
 const BATCH: usize = 256;
+/// Our MAC is as long as the peers' tag.
+const CCM_8: u8 = 8;
 
 /// Adds the thread's CPU time in `work` to `spent`. A profile can be cut down to its callees.
 #[inline(never)]
@@ -33,12 +39,11 @@ struct Network {
 }
 
 impl Network {
-    fn new(sims: usize) -> Self {
+    fn new(sims: Range<usize>, mac_len: u8) -> Self {
         let subscription = |number| (imsi(number), (credentials(number), Sqn::default()));
         Self {
-            // As long as CCM-8's tag.
-            hse: Hse::new(Policy { mac_len: 8, ..Policy::default() }),
-            subscriptions: (0..sims).map(subscription).collect(),
+            hse: Hse::new(Policy { mac_len, ..Policy::default() }),
+            subscriptions: sims.map(subscription).collect(),
             now: Timestamp::from_millis(1),
             peer: Peer::Udp { link: 0, address: "192.0.2.1:4000".parse().unwrap() },
         }
@@ -66,27 +71,38 @@ impl Network {
     }
 
     /// Has the records built that a store would write.
-    fn commit(&mut self) -> Vec<Outgoing> {
-        self.hse.take_batch().commit(|changes| Ok::<_, ()>(_ = black_box(changes))).unwrap()
+    fn commit(&mut self, store: &mut dyn FnMut(&Changes)) -> Vec<Outgoing> {
+        let stored = self.hse.take_batch().commit(|changes| {
+            store(changes);
+            Ok::<_, ()>(())
+        });
+        stored.unwrap()
     }
 
     /// Runs to the first reading, since only that authenticates the device.
-    fn connect(&mut self, meters: &mut [Meter], spent: &mut Duration) {
+    fn connect(
+        &mut self,
+        meters: &mut [Meter],
+        spent: &mut Duration,
+        store: &mut dyn FnMut(&Changes),
+    ) {
         meters.iter_mut().for_each(Meter::begin_reading);
         let mut requests = self.collect(meters);
         let starts = timed(spent, || {
             self.receive(&mut requests, Outcome::VectorRequested);
             self.supply_vectors();
-            self.commit()
+            self.commit(&mut |changes| _ = black_box(changes))
         });
         for (meter, start) in meters.iter_mut().zip(&starts) {
             assert_eq!(meter.hear(self.now, &mut start.datagram.to_vec()), Event::Established);
         }
         let mut readings = self.collect(meters);
+        // Those that ask for a Receipt do without this one.
+        meters.iter_mut().for_each(|meter| meter.device.cancel());
         timed(spent, || {
             drop(starts);
             self.receive(&mut readings, Outcome::Uplink);
-            self.commit();
+            self.commit(store);
         });
     }
 
@@ -99,23 +115,58 @@ impl Network {
     }
 }
 
-/// Per CPU-second, each for a new SIM whose session is kept.
+/// Per CPU-second. As with the peers, the same devices come again, and each session replaces one.
 pub(crate) fn handshakes() -> f64 {
-    const SIMS: usize = 200 * BATCH;
-    let (mut network, mut spent) = (Network::new(SIMS), Duration::ZERO);
-    for first in (0..SIMS).step_by(BATCH) {
-        let mut meters = Vec::from_iter((first..first + BATCH).map(|one| Meter::new(one, false)));
-        network.connect(&mut meters, &mut spent);
+    const ROUNDS: usize = 1000;
+    const SIMS: usize = 64;
+    let (mut network, mut spent) = (Network::new(0..SIMS, CCM_8), Duration::ZERO);
+    for _ in 0..ROUNDS {
+        // Slow enough for a SIM's rate of vectors.
+        network.now = network.now.after(Duration::from_secs(600));
+        let mut meters = Vec::from_iter((0..SIMS).map(|one| Meter::new(one, false)));
+        network.connect(&mut meters, &mut spent, &mut |changes| _ = black_box(changes));
     }
     assert_eq!(network.hse.load().open, SIMS);
-    SIMS as f64 / spent.as_secs_f64()
+    (ROUNDS * SIMS) as f64 / spent.as_secs_f64()
 }
 
-/// Per CPU-second: all that the HSE does from a datagram to its reading.
+/// Shakes hands with each of `meters`, the SIMs 0 and up, and stores the sessions for a server.
+pub(crate) fn store_sessions(meters: &mut [Meter], database: &Path) {
+    let store = Database::open(database, &MasterKey::new(MASTER_KEY)).unwrap();
+    store.add_enterprise("acme", &[0; 32]).unwrap();
+    let mut network = Network::new(0..meters.len(), Policy::default().mac_len);
+    network.now = Timestamp::default().after(UNIX_EPOCH.elapsed().unwrap());
+    network.peer = Peer::Udp { link: 0, address: "127.0.0.1:9".parse().unwrap() };
+    let mut all = Changes::default();
+    for meters in meters.chunks_mut(4096) {
+        network.connect(meters, &mut Duration::default(), &mut |changes| {
+            all.saved.extend_from_slice(&changes.saved)
+        });
+    }
+    // In the table's order, which is much faster.
+    all.saved.sort_unstable_by_key(|session| session.id);
+    let commit = Commit { now: network.now, changes: &all, downlinks: &[], revocations: &[] };
+    store.commit(&commit).unwrap();
+}
+
+/// Per CPU-second: finding the session, checking the counter and the rate, decrypting and verifying.
 pub(crate) fn openings() -> f64 {
+    messages(|Network { hse, now, peer, .. }, datagrams| {
+        for datagram in datagrams {
+            assert_eq!(hse.open(*now, *peer, datagram), Some(&READING[..]));
+        }
+    })
+}
+
+/// Per CPU-second: all that the HSE does from a datagram to a reading in its batch.
+pub(crate) fn receptions() -> f64 {
+    messages(|network, datagrams| network.receive(datagrams, Outcome::Uplink))
+}
+
+fn messages(handle: fn(&mut Network, &mut [Vec<u8>])) -> f64 {
     const ROUNDS: usize = 2000;
-    let (mut network, mut meters) = (Network::new(1), [Meter::new(0, false)]);
-    network.connect(&mut meters, &mut Duration::default());
+    let (mut network, mut meters) = (Network::new(0..1, CCM_8), [Meter::new(0, false)]);
+    network.connect(&mut meters, &mut Duration::default(), &mut |_| {});
     let (mut spent, mut datagrams) = (Duration::ZERO, vec![Vec::new(); BATCH]);
     for _ in 0..ROUNDS {
         // Slow enough for the session's rate limit.
@@ -124,9 +175,8 @@ pub(crate) fn openings() -> f64 {
             meters[0].begin_reading();
             assert!(meters[0].transmit(network.now, datagram));
         }
-        timed(&mut spent, || network.receive(&mut datagrams, Outcome::Uplink));
-        assert_eq!(network.hse.latest_reading(), Some(&READING[..]));
-        network.commit();
+        timed(&mut spent, || handle(&mut network, &mut datagrams));
+        network.commit(&mut |_| {});
     }
     (ROUNDS * BATCH) as f64 / spent.as_secs_f64()
 }

@@ -5,15 +5,19 @@
 use std::io::{IoSlice, IoSliceMut};
 use std::net::{SocketAddr, UdpSocket};
 use std::os::fd::AsRawFd;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
-use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrStorage, recvmmsg, sendmmsg};
+use nix::sys::socket::{
+    ControlMessage, MsgFlags, MultiHeaders, SockaddrStorage, recvmmsg, sendmsg,
+};
 use simroot_best::device::Event;
 use simroot_best::hse::{Hse, Policy};
 use simroot_best::{SessionId, Timestamp};
 
 use crate::devices::Meter;
+use crate::in_memory;
 
 const CALL_LEN: usize = 64;
 const UNDER_WAY: usize = 4096;
@@ -56,12 +60,30 @@ fn lost(error: impl std::fmt::Display) -> ! {
     panic!("a datagram was lost ({error}); raise net.core.rmem_max to 4194304")
 }
 
+/// The kernel cuts a run of equally long datagrams apart, which spares the sender most of its work.
+/// The server receives them one by one. The last stays last.
+fn send(socket: &UdpSocket, datagrams: &mut [Vec<u8>], to: &SockaddrStorage) {
+    datagrams[..CALL_LEN - 1].sort_unstable_by_key(Vec::len);
+    for run in datagrams.chunk_by(|a, b| a.len() == b.len()) {
+        let (joined, len) = (run.concat(), run[0].len() as u16);
+        let (parts, cuts) = ([IoSlice::new(&joined)], [ControlMessage::UdpGsoSegments(&len)]);
+        sendmsg(socket.as_raw_fd(), &parts, &cuts, MsgFlags::empty(), Some(to)).unwrap();
+    }
+}
+
 impl Load {
     /// The devices connect in no order of IMSI, as in the field.
     pub(crate) fn new(devices: usize, receipts: Receipts) -> Self {
         let (sims, stride) = (shuffled(0..devices).into_iter().enumerate(), receipts as usize);
         let meters = sims.map(|(index, sim)| Meter::new(sim, index % stride == 0)).collect();
         Self { meters, stride, sessions: HashMap::new() }
+    }
+
+    /// Gives every device a session, in a new database. It is much faster than [`Self::connect`].
+    pub(crate) fn store_sessions(&mut self, database: &Path) {
+        in_memory::store_sessions(&mut self.meters, database);
+        let ids = self.meters.iter().map(|meter| meter.device.session_id().unwrap());
+        self.sessions = ids.zip(0..).collect();
     }
 
     /// Gives every device a session and one reading. Returns how many a second.
@@ -100,7 +122,7 @@ impl Load {
         self.meters.len() as f64 / started.elapsed().as_secs_f64()
     }
 
-    /// The devices send in another order than they connected in. Returns how many readings they
+    /// Every device sends at least once, in another order than they connected in. Returns how many readings they
     /// sent, and how many a second.
     pub(crate) fn send_readings(&mut self, servers: &[SocketAddr], time: Duration) -> (f64, f64) {
         let socket = socket();
@@ -108,14 +130,15 @@ impl Load {
         let (all, stride) = (0..self.meters.len(), self.stride);
         let turns = |asks| shuffled(all.clone().filter(|index| (index % stride == 0) == asks));
         let mut turns = [false, true].map(|asks| turns(asks).into_iter().cycle());
-        let mut servers = servers.iter().map(|&one| Some(SockaddrStorage::from(one))).cycle();
-        let mut outgoing = MultiHeaders::preallocate(CALL_LEN, None);
+        let mut servers = servers.iter().map(|&one| SockaddrStorage::from(one)).cycle();
         let mut incoming = MultiHeaders::<()>::preallocate(CALL_LEN, None);
         let (mut readings, mut answers) = (vec![Vec::new(); CALL_LEN], [[0; 64]; CALL_LEN]);
         let (started, mut sent, mut receipted) = (Instant::now(), 0, 0);
         let headers = Hse::new(Policy::default());
-        while started.elapsed() < time || receipted < sent {
-            while sent - receipted + CALL_LEN <= UNDER_WAY && started.elapsed() < time {
+        let least = self.meters.len() + 2 * CALL_LEN;
+        let goes_on = |sent| sent < least || started.elapsed() < time;
+        while goes_on(sent) || receipted < sent {
+            while sent - receipted + CALL_LEN <= UNDER_WAY && goes_on(sent) {
                 for (place, reading) in (1..).zip(&mut readings) {
                     let (meters, turn) =
                         (&mut self.meters, &mut turns[usize::from(place % stride == 0)]);
@@ -123,10 +146,7 @@ impl Load {
                     meters[idle].begin_reading();
                     assert!(meters[idle].transmit(NOW, reading));
                 }
-                let slices = Vec::from_iter(readings.iter().map(|one| [IoSlice::new(one)]));
-                let (to, flags) = ([servers.next().flatten(); CALL_LEN], MsgFlags::empty());
-                let results = sendmmsg(socket.as_raw_fd(), &mut outgoing, &slices, to, [], flags);
-                assert_eq!(results.unwrap().count(), CALL_LEN);
+                send(&socket, &mut readings, &servers.next().unwrap());
                 sent += CALL_LEN;
             }
             let mut slices = answers.each_mut().map(|answer| [IoSliceMut::new(answer)]);

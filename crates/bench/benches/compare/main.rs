@@ -46,13 +46,15 @@ enum Part {
     Handshake,
     /// Verifying and decrypting 64 bytes
     Open,
+    /// The same, and the rest of what the HSE does with a reading in memory
+    Receive,
     /// A server with a million idle sessions
     Memory,
     /// Readings from socket to disk, on SQLite
     Durable,
-    /// The same with a Receipt for each
+    /// Durable handshakes, and readings that each get a Receipt
     Receipts,
-    /// A million sessions against 100,000; durable handshakes; start-up
+    /// A million sessions against 100,000, and start-up
     Scale,
     /// SNOW 3G and ZUC
     Algorithms,
@@ -73,12 +75,12 @@ impl Bench {
     }
 
     /// Runs take turns, so that a busy moment does not favour one side, and each side's best counts.
-    fn beside_dtls(&self, row: Row, rounds: usize, ours: fn() -> f64) -> Row {
+    fn beside_dtls(&self, row: Row, theirs: &str, ours: fn() -> f64) -> Row {
         let (mut best, mut peers) = (0.0_f64, DTLS.map(|(_, name)| (name, 0.0_f64)));
         for _ in 0..TURNS {
             best = best.max(ours());
             for ((program, _), (_, rate)) in DTLS.iter().zip(&mut peers) {
-                *rate = rate.max(self.peer(program, &format!("{} {rounds}", row.name))[0]);
+                *rate = rate.max(self.peer(program, theirs)[0]);
             }
         }
         row.ours(best).beside_best(peers)
@@ -98,11 +100,15 @@ fn main() {
     let (wants, mut report) = (|part| bench.parts.contains(&part), Report::new(bench.json));
     if wants(Part::Handshake) {
         let row = Row::rate("handshake", "per CPU-second").at_least(10.0);
-        report.add(bench.beside_dtls(row, 300, in_memory::handshakes));
+        report.add(bench.beside_dtls(row, "handshake 300", in_memory::handshakes));
     }
     if wants(Part::Open) {
         let row = Row::rate("open", "per CPU-second").at_least(2.5);
-        report.add(bench.beside_dtls(row, 2000, in_memory::openings));
+        report.add(bench.beside_dtls(row, "open 2000", in_memory::openings));
+    }
+    if wants(Part::Receive) {
+        let row = Row::rate("receive", "per CPU-second");
+        report.add(bench.beside_dtls(row, "open 2000", in_memory::receptions));
     }
     whole_server::on_sqlite(&bench, &mut report);
     if wants(Part::Algorithms) {

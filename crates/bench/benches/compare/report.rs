@@ -3,7 +3,7 @@
 use serde_json::json;
 
 pub(crate) struct Row {
-    pub(crate) name: String,
+    name: String,
     unit: &'static str,
     more_is_better: bool,
     ours: f64,

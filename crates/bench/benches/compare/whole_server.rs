@@ -10,71 +10,70 @@ use crate::{Bench, DTLS, Part, bare_sqlite};
 
 /// A million of theirs would not fit in memory.
 const DTLS_SESSIONS: usize = 20_000;
-const CLUSTER_SESSIONS: usize = 100_000;
+const CONNECTING: usize = 50_000;
 /// For the rows that have no target.
-const SHORT_LOAD: Duration = Duration::from_secs(15);
+const SHORT_LOAD: Duration = Duration::from_secs(10);
 
 struct Figures {
-    handshakes_per_second: f64,
-    bytes_per_session: f64,
+    start_seconds: f64,
     readings_per_second: f64,
     cpu_micros_per_reading: f64,
-    start_seconds: f64,
+    bytes_per_session: f64,
 }
 
-/// Sends readings for `load_time`, which may be none.
-fn measure(bench: &Bench, sessions: usize, receipts: Receipts, load_time: Duration) -> Figures {
-    let (data, mut load) = (tempfile::tempdir().unwrap(), Load::new(sessions, receipts));
-    Server::start(bench, data.path(), None).import(sessions);
-    // A new process, so that what the import has freed does not hide what sessions take.
+/// Starts a server on stored sessions, and sends it readings.
+fn measure(bench: &Bench, sessions: usize, load_time: Duration) -> Figures {
+    let [data, unused] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let empty = Server::start(bench, unused.path(), None).resident_bytes();
+    let (mut load, database) = (Load::new(sessions, Receipts::Few), data.path().join("simroot.db"));
+    load.store_sessions(&database);
+    let starting = Instant::now();
     let server = Server::start(bench, data.path(), None);
-    let empty = server.resident_bytes();
-    let handshakes_per_second = load.connect(&[server.address]);
+    let (start_seconds, before) = (starting.elapsed().as_secs_f64(), server.cpu_seconds());
+    let (readings, readings_per_second) = load.send_readings(&[server.address], load_time);
+    let cpu_micros_per_reading = (server.cpu_seconds() - before) * 1e6 / readings;
     thread::sleep(Duration::from_secs(1));
     let bytes_per_session = (server.resident_bytes() - empty) / sessions as f64;
 
     drop(server);
-    let starting = Instant::now();
-    let server = Server::start(bench, data.path(), None);
-    let start_seconds = starting.elapsed().as_secs_f64();
-    let before = server.cpu_seconds();
-    let (readings, readings_per_second) = load.send_readings(&[server.address], load_time);
-    let cpu_micros_per_reading = (server.cpu_seconds() - before) * 1e6 / readings;
-    drop(server);
-    let database = rusqlite::Connection::open(data.path().join("simroot.db")).unwrap();
+    let database = rusqlite::Connection::open(database).unwrap();
     let stored = database.query_row("SELECT count(*) FROM uplinks", (), |row| row.get::<_, f64>(0));
-    assert_eq!(stored.unwrap(), sessions as f64 + readings, "readings were lost");
-    Figures {
-        handshakes_per_second,
-        bytes_per_session,
-        readings_per_second,
-        cpu_micros_per_reading,
-        start_seconds,
-    }
+    assert_eq!(stored.unwrap(), readings, "readings were lost");
+    Figures { start_seconds, readings_per_second, cpu_micros_per_reading, bytes_per_session }
+}
+
+/// Handshakes over the sockets, and then readings that each get a Receipt.
+fn connect_and_report(nodes: &[Server], name: &str, report: &mut Report) {
+    let addresses = Vec::from_iter(nodes.iter().map(|node| node.address));
+    let mut load = Load::new(CONNECTING, Receipts::All);
+    let mut add =
+        |what, rate| report.add(Row::rate(format!("{name}-{what}"), "per second").ours(rate));
+    add("handshakes", load.connect(&addresses));
+    add("receipted", load.send_readings(&addresses, SHORT_LOAD).1);
 }
 
 pub(crate) fn on_sqlite(bench: &Bench, report: &mut Report) {
     let [memory, durable, scale] =
         [Part::Memory, Part::Durable, Part::Scale].map(|part| bench.parts.contains(&part));
     let load_time = if scale { bench.load_time() } else { Duration::ZERO };
-    let large = (memory || scale).then(|| measure(bench, 1_000_000, Receipts::Few, load_time));
+    let large = (memory || scale).then(|| measure(bench, 1_000_000, load_time));
     if let Some(large) = large.as_ref().filter(|_| memory) {
         let arguments = format!("memory {DTLS_SESSIONS}");
         let peers = DTLS.map(|(program, name)| (name, bench.peer(program, &arguments)[0]));
         let row = Row::cost("memory", "bytes a session").at_least(5.0).up_to(500.0);
         report.add(row.ours(large.bytes_per_session).beside_best(peers));
     }
-    let small =
-        (durable || scale).then(|| measure(bench, 100_000, Receipts::Few, bench.load_time()));
+    let small = (durable || scale).then(|| measure(bench, 100_000, bench.load_time()));
     if let Some(small) = small.as_ref().filter(|_| durable) {
         let peer = bare_sqlite::appends(bench.load_time().min(SHORT_LOAD));
         let row = Row::rate("durable", "per second").at_least(0.25);
         report.add(row.ours(small.readings_per_second).beside("bare SQLite", peer));
     }
     if bench.parts.contains(&Part::Receipts) {
-        let figures = measure(bench, 100_000, Receipts::All, SHORT_LOAD);
-        report.add(Row::rate("receipted", "per second").ours(figures.readings_per_second));
-        report.add(Row::cost("receipted-cpu", "µs a reading").ours(figures.cpu_micros_per_reading));
+        let data = tempfile::tempdir().unwrap();
+        let server = Server::start(bench, data.path(), None);
+        server.import(CONNECTING);
+        connect_and_report(&[server], "sqlite", report);
     }
     if let (Some(large), Some(small), true) = (large, small, scale) {
         let mut add = |row: Row, figure: fn(&Figures) -> f64| {
@@ -85,7 +84,6 @@ pub(crate) fn on_sqlite(bench: &Bench, report: &mut Report) {
         add(Row::rate("million-durable", "per second"), |figures| figures.readings_per_second);
         let memory = Row::cost("million-memory", "bytes a session").at_least(1.0);
         add(memory, |figures| figures.bytes_per_session);
-        add(Row::rate("million-handshakes", "per second"), |figures| figures.handshakes_per_second);
         add(Row::cost("million-start", "seconds"), |figures| figures.start_seconds);
     }
 }
@@ -97,15 +95,9 @@ pub(crate) fn on_postgres(bench: &Bench, report: &mut Report) {
     for (count, folder) in (1..).zip(&folders) {
         nodes.push(Server::start(bench, folder.path(), Some(&url)));
         if count == 1 {
-            nodes[0].import(CLUSTER_SESSIONS);
+            nodes[0].import(CONNECTING);
         }
-        let addresses = Vec::from_iter(nodes.iter().map(|node| node.address));
-        let mut add = |what, rate| {
-            report.add(Row::rate(format!("cluster-{count}-{what}"), "per second").ours(rate));
-        };
         // The second time, each new session replaces one.
-        let mut load = Load::new(CLUSTER_SESSIONS, Receipts::All);
-        add("handshakes", load.connect(&addresses));
-        add("readings", load.send_readings(&addresses, SHORT_LOAD).1);
+        connect_and_report(&nodes, &format!("cluster-{count}"), report);
     }
 }
