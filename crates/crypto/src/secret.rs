@@ -72,7 +72,18 @@ fn wipe(octets: &mut [u8]) {
 
 /// Compares in a time that depends on the lengths alone.
 pub fn constant_time_eq(a: &[u8], b: &[u8]) -> bool {
+    // On a host, a barrier for each octet would be a tenth of the time of opening a message.
+    #[cfg(not(target_os = "none"))]
+    if let (Some(a), Some(b), true) = (short(a), short(b), a.len() == b.len()) {
+        return a.ct_eq(&b).into();
+    }
     a.ct_eq(b).into()
+}
+
+#[cfg(not(target_os = "none"))]
+fn short(octets: &[u8]) -> Option<u64> {
+    let four = || octets.try_into().ok().map(|four| u32::from_ne_bytes(four).into());
+    octets.try_into().ok().map(u64::from_ne_bytes).or_else(four)
 }
 
 #[cfg(test)]
@@ -84,6 +95,18 @@ mod tests {
     #[test]
     fn debug_shows_no_octets() {
         assert_eq!(std::format!("{:?}", K::new([0xab; 16])), "<secret>");
+    }
+
+    #[test]
+    fn any_octet_or_the_length_makes_a_difference() {
+        use crate::constant_time_eq;
+        for len in 1..=16 {
+            let zeros = &[0; 16][..len];
+            assert!(constant_time_eq(zeros, zeros) && !constant_time_eq(zeros, &zeros[..len / 2]));
+            for place in 0..len {
+                assert!(!constant_time_eq(zeros, &(0x80_u128 << (8 * place)).to_le_bytes()[..len]));
+            }
+        }
     }
 
     #[test]

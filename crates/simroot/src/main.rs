@@ -1,6 +1,7 @@
 //! The `simroot` command.
 
 mod airtime;
+mod allocator;
 mod api_client;
 mod arguments;
 mod companion;

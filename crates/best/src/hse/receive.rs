@@ -1,5 +1,7 @@
 //! From a datagram to a verified message.
 
+use alloc::vec::Vec;
+
 use simroot_crypto::Direction;
 
 use super::session::Session;
@@ -44,6 +46,26 @@ impl Hse {
         };
         self.settle(now, header.session);
         outcome
+    }
+
+    /// For the benchmark: the steps of [`Self::receive`] that verify and decrypt a reading. Nothing
+    /// is delivered, and the counter is not marked as seen.
+    pub fn open<'d>(
+        &mut self,
+        now: Timestamp,
+        from: Peer,
+        datagram: &'d mut [u8],
+    ) -> Option<&'d [u8]> {
+        let header = Header::parse(datagram).ok()?;
+        let session = self.sessions.get_mut(&header.session)?;
+        let verified = session.verify(now, from, &header, header.key_id?, datagram, &self.policy);
+        verified.ok().filter(|(_, freshness)| *freshness == Freshness::Fresh)?.0.payload().ok()
+    }
+
+    /// Makes [`Self::receive`] faster for these datagrams, and changes nothing.
+    pub fn prefetch<'a>(&self, datagrams: impl Iterator<Item = &'a [u8]>) {
+        let named = datagrams.filter_map(|datagram| Some(Header::parse(datagram).ok()?.session));
+        self.sessions.prefetch(&Vec::from_iter(named));
     }
 
     fn receive_unprotected(

@@ -6,6 +6,7 @@ use alloc::boxed::Box;
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::hash::BuildHasher;
+use core::hint::black_box;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 use simroot_aka::Imsi;
@@ -65,6 +66,16 @@ impl Table {
     pub(super) fn get_mut(&mut self, id: &SessionId) -> Option<&mut Session> {
         self.recent = self.slot(id)?;
         self.shelves.place(self.recent)?.as_mut()
+    }
+
+    /// Has the processor fetch these sessions side by side. One at a time, each would be waited for.
+    pub(super) fn prefetch(&self, ids: &[SessionId]) {
+        let likely = |id| self.by_id.iter_hash(self.hasher.hash_one(id)).next().copied();
+        let slots = Vec::from_iter(ids.iter().filter_map(likely));
+        for one in slots.into_iter().filter_map(|slot| self.shelves.get(slot)) {
+            let Session { id, keys, progress, buckets, timer, .. } = one;
+            black_box((*id, keys.id, progress.seen, buckets.messages, *timer, one.task.is_some()));
+        }
     }
 
     pub(super) fn contains(&self, id: &SessionId) -> bool {

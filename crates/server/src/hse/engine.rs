@@ -81,6 +81,10 @@ impl Engine {
         });
         self.handle.traffic.count_unread(Fate::Overloaded, shed.count() as u64);
         self.triage.serve(MAX_GROUP, |from, datagram| inputs.push(Input::Datagram(from, datagram)));
+        self.hse.prefetch(inputs.iter().filter_map(|input| match input {
+            Input::Datagram(_, datagram) => Some(&datagram[..]),
+            _ => None,
+        }));
     }
 
     /// Gives the HSE a datagram, a call or an answer.

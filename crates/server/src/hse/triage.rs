@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use simroot_best::hse::{Peer, Standing};
 
 /// While fewer wait, all are served in order of arrival.
-const CALM: usize = 2048;
+const CALM: usize = 8192;
 
 /// Of a batch, each lower standing gets at least this many, so that none is shut out.
 const RESERVED: usize = 64;
@@ -98,7 +98,8 @@ mod tests {
         assert_eq!(offer(&mut triage, Moved, 100_000, 1), 4096);
         assert_eq!(offer(&mut triage, Established, 3000, 1), 3000);
         // What came before the flood was known for one.
-        (0..3).for_each(|_| drop(batch(&mut triage)));
+        (0..CALM.div_ceil(1024 - 3 * RESERVED)).for_each(|_| drop(batch(&mut triage)));
+        offer(&mut triage, Junk, 100_000, 1);
         let served = batch(&mut triage);
         let count = |standing| served.iter().filter(|&&one| one == standing as u8).count();
         assert_eq!([Established, Moved, Request, Junk].map(count), [832, 64, 64, 64]);

@@ -15,6 +15,7 @@ use crate::locking::lock;
 
 /// Records gather for this long, so that a busy server files many at once.
 const PAUSE: Duration = Duration::from_millis(20);
+const PREFETCHED: usize = 256;
 const OVERFLOW_CHECK: Duration = Duration::from_secs(2);
 
 /// Anyone can name an IMSI, and must not keep the store busy with that.
@@ -54,7 +55,10 @@ impl Recorder {
         let owners: Vec<_> =
             records.iter().map(|record| self.binding(record.label.party.as_ref()?)).collect();
         let mut filed = lock(&self.traffic.filed);
-        for (mut record, owner) in records.drain(..).zip(owners) {
+        for (index, (mut record, &owner)) in records.drain(..).zip(&owners).enumerate() {
+            if index % PREFETCHED == 0 {
+                filed.devices.prefetch(owners[index..].iter().take(PREFETCHED).flatten().copied());
+            }
             let Record { at, fate, .. } = record;
             let totals = if record.is_revealed {
                 Totals::without_airtime(&record)

@@ -3,6 +3,7 @@
 mod roll;
 
 use std::collections::VecDeque;
+use std::mem;
 use std::time::Duration;
 
 use hashbrown::HashMap;
@@ -13,7 +14,10 @@ use super::{Direction, Fate, Record, Totals};
 use roll::Roll;
 
 /// For all logs together. Beyond it, the logs that have been quiet longest go.
-const BUDGET: usize = 64 << 20;
+const BUDGET: usize = 32 << 20;
+
+/// Once that is spent, so many logs are opened in a second. More would only sweep each other out.
+const NEW_LOGS_A_SECOND: u32 = 2000;
 
 /// A log keeps this many entries that only its device can cause, and as many that anyone can.
 const SHELF_LEN: usize = 100;
@@ -89,6 +93,8 @@ pub(super) struct Devices {
     /// Those that have a log, in the order of the sweep.
     logged: VecDeque<Binding>,
     cost: usize,
+    /// A second, and how many logs have displaced others in it.
+    displacing: (u64, u32),
     /// IDs begin above this, and so above those of an earlier run.
     base_id: u64,
 }
@@ -96,7 +102,14 @@ pub(super) struct Devices {
 impl Devices {
     pub(super) fn new(started: Timestamp) -> Self {
         let (devices, sessions, logged) = Default::default();
-        Self { devices, sessions, logged, cost: 0, base_id: started.as_millis() * 1000 }
+        Self {
+            devices,
+            sessions,
+            logged,
+            cost: 0,
+            displacing: (0, 0),
+            base_id: started.as_millis() * 1000,
+        }
     }
 
     pub(super) fn last_owner(&self, session: SessionId) -> Option<Binding> {
@@ -109,17 +122,26 @@ impl Devices {
 
     /// Returns what it adds to the device's totals.
     pub(super) fn add(&mut self, binding: Binding, record: Record) -> Totals {
-        self.open_log(binding);
-        let Some(Device { activity, entries, log: Some(log), .. }) = self.devices.get_mut(&binding)
-        else {
-            return Totals::default();
-        };
-        let (fate, is_foreign) = (record.fate, log.is_foreign(&record));
+        if self.devices.enter(binding).log.is_some() || self.may_open_log(record.at) {
+            self.open_log(binding);
+        }
+        let Device { activity, entries, log, .. } = self.devices.enter(binding);
+        let peers = log.as_ref().map_or([None; 2], |log| log.peers);
+        let (fate, is_foreign) = (record.fate, is_foreign(&record, peers));
         let totals =
             if is_foreign { Totals::without_airtime(&record) } else { Totals::of(&record) };
         activity.totals += totals;
         if fate.proves_sender() {
             (activity.last_seen, activity.trouble) = (Some(record.at), None);
+        }
+        // A duplicate is the network's doing, and says nothing of the device.
+        if fate.advice().is_some() && !is_foreign && fate != Fate::Replay {
+            activity.trouble = Some(fate);
+        }
+        *entries += 1;
+
+        let Some(log) = log else { return totals };
+        if fate.proves_sender() {
             log.peers[0] = record.peer;
             if log.session != record.label.session {
                 forget_session(&mut self.sessions, log, binding);
@@ -129,12 +151,6 @@ impl Devices {
         } else if record.label.kind == Some(MessageKind::SessionRequest) {
             log.peers[1] = record.peer;
         }
-        // A duplicate is the network's doing, and says nothing of the device.
-        if fate.advice().is_some() && !is_foreign && fate != Fate::Replay {
-            activity.trouble = Some(fate);
-        }
-
-        *entries += 1;
         let room = if record.at < log.followed_until { FOLLOWED_SHELF_LEN } else { SHELF_LEN };
         let shelf = &mut log.shelves[usize::from(!log.is_own(&record))];
         let entry = Entry { id: self.base_id + *entries, record, is_foreign };
@@ -171,6 +187,23 @@ impl Devices {
         Excerpt { missed: cursor - start - entries.len() as u64, cursor, entries }
     }
 
+    /// Has the processor fetch these devices side by side, before they are needed.
+    pub(super) fn prefetch(&self, bindings: impl Iterator<Item = Binding>) {
+        self.devices.prefetch(bindings);
+    }
+
+    fn may_open_log(&mut self, now: Timestamp) -> bool {
+        if self.cost < BUDGET - BUDGET / 64 {
+            return true;
+        }
+        let (second, count) = &mut self.displacing;
+        if mem::replace(second, now.as_millis() / 1000) != *second {
+            *count = 0;
+        }
+        *count = count.saturating_add(1);
+        *count <= NEW_LOGS_A_SECOND
+    }
+
     fn open_log(&mut self, binding: Binding) -> &mut Log {
         let log = self.devices.enter(binding).log.get_or_insert_with(|| {
             self.logged.push_back(binding);
@@ -187,7 +220,7 @@ impl Devices {
             && let Some(binding) = self.logged.pop_front()
             && let Some(device) = self.devices.get_mut(&binding)
         {
-            match device.log.take_if(|log| !std::mem::take(&mut log.was_used)) {
+            match device.log.take_if(|log| !mem::take(&mut log.was_used)) {
                 Some(log) => {
                     self.cost -=
                         LOG_COST + log.shelves.iter().flatten().map(Entry::cost).sum::<usize>();
@@ -215,16 +248,17 @@ impl Log {
             record.direction == Some(Direction::Down) && record.peer == self.peers[0];
         record.fate.proves_sender() || (is_to_device && !answers_anyone)
     }
+}
 
-    fn is_foreign(&self, record: &Record) -> bool {
-        let is_refusal = record.fate.dropped() == Some(Direction::Up)
-            || record.label.kind == Some(MessageKind::Reject);
-        is_refusal
-            && !record.fate.proves_sender()
-            && record.label.session.is_some()
-            && record.peer.is_some()
-            && !self.peers.contains(&record.peer)
-    }
+/// `peers` are those of the device's log.
+fn is_foreign(record: &Record, peers: [Option<Peer>; 2]) -> bool {
+    let is_refusal = record.fate.dropped() == Some(Direction::Up)
+        || record.label.kind == Some(MessageKind::Reject);
+    is_refusal
+        && !record.fate.proves_sender()
+        && record.label.session.is_some()
+        && record.peer.is_some()
+        && !peers.contains(&record.peer)
 }
 
 #[cfg(test)]

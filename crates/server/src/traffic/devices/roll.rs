@@ -1,6 +1,7 @@
 //! Every device that has been heard of. They lie side by side, which takes half of a map's memory.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 use simroot_best::hse::Binding;
@@ -33,6 +34,14 @@ impl Roll {
             devices.len() - 1
         });
         &mut self.devices[place]
+    }
+
+    pub(super) fn prefetch(&self, bindings: impl Iterator<Item = Binding>) {
+        let likely = |binding| self.index.iter_hash(self.hasher.hash_one(binding)).next().copied();
+        for place in Vec::from_iter(bindings.filter_map(likely)) {
+            let Device { binding, activity, entries, .. } = &self.devices[place as usize];
+            black_box((*binding, activity.totals.readings, *entries));
+        }
     }
 
     fn place(&self, binding: &Binding) -> Option<usize> {

@@ -59,3 +59,18 @@ fn a_follower_gets_a_burst_whole_and_by_pages() {
     assert_eq!(first.missed + second.missed, 0);
     assert_eq!(devices.excerpt(device(1), Some(u64::MAX), 1000).cursor, second.cursor);
 }
+
+#[test]
+fn a_crowd_displaces_logs_slowly_and_is_still_counted() {
+    let mut devices = Devices::new(NOW);
+    (1..50_000)
+        .for_each(|number| _ = devices.add(device(number), datagram(Fate::Reading, 1, 1500)));
+    let seen = |devices: &Devices| {
+        let Excerpt { entries, missed, .. } = devices.excerpt(device(49_999), None, 10);
+        (entries.len(), missed, devices.activity(device(49_999)).totals.readings)
+    };
+    assert_eq!(seen(&devices), (0, 1, 1));
+    let later = Record { at: NOW.after(Duration::from_secs(1)), ..datagram(Fate::Reading, 1, 13) };
+    devices.add(device(49_999), later);
+    assert_eq!(seen(&devices), (1, 1, 2));
+}
