@@ -1,16 +1,37 @@
 //! A flood of junk and Session Requests, faster than the server can serve.
 
+use std::fs::File;
+use std::io::Read;
 use std::net::UdpSocket;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
+use nix::sys::stat::Mode;
 use simroot_best::{Backoff, Timestamp};
 
 use super::*;
 use crate::monitoring::{dropped, metric};
 
-const MOST_BURSTS: usize = 20_000;
+/// Of 100 datagrams: more in all than wait unsorted, and fewer than the inbox holds.
+const BURSTS: usize = 240;
+
+/// A server whose HSE stops at a full pipe while the lock is held, since it logs each datagram.
+/// A node of a cluster would lose its database connection meanwhile, so it is on SQLite.
+fn server_with_a_brake(hss: &Installation) -> (Installation, Arc<Mutex<()>>) {
+    let (mut site, brake) = (Installation::on(None), Arc::new(Mutex::new(())));
+    let (log, held) = (site.path("log"), brake.clone());
+    nix::unistd::mkfifo(&log, Mode::S_IRWXU).unwrap();
+    thread::spawn(move || {
+        let mut log = File::open(log).unwrap();
+        while log.read(&mut [0; 4096]).unwrap() > 0 {
+            drop(held.lock());
+        }
+    });
+    site.start_as(&mut site.command(&format!("serve --any-port --vectors {}", s6a_url(hss))));
+    add_keyless_sims(&site);
+    (site, brake)
+}
 
 fn request(sim: u32) -> Vec<u8> {
     let (mut device, out) = (Station::new(sim).device, &mut [0; 100]);
@@ -28,12 +49,12 @@ fn is_drained(site: &Installation) -> bool {
 }
 
 /// Each burst fits the smallest socket buffer, so whatever is lost, the server has chosen.
-fn flood(site: &Installation, is_over: &AtomicBool) {
+fn flood(site: &Installation) {
     let (socket, mut random) =
         (UdpSocket::bind("127.0.0.2:0").unwrap(), fastrand::Rng::with_seed(1));
     // SIM 3 exists. The others do not.
     let mut requests = Vec::from_iter((3..23).map(request));
-    for _ in (0..MOST_BURSTS).take_while(|_| !is_over.load(Relaxed)) {
+    for _ in 0..BURSTS {
         for request in &mut requests {
             // Under another counter it is no repeat, and asks for a vector of its own.
             request[1] = random.u8(1..128);
@@ -43,39 +64,34 @@ fn flood(site: &Installation, is_over: &AtomicBool) {
                 socket.send_to(&junk, site.hse()).unwrap();
             }
         }
-        while !is_drained(site) && !is_over.load(Relaxed) {
-            thread::sleep(Duration::from_micros(100));
-        }
+        eventually("the socket is drained", || is_drained(site).then_some(()));
     }
 }
 
 #[test]
 fn a_flood_is_shed_while_established_devices_lose_nothing_and_the_hss_is_spared() {
     let hss = home("");
-    let site = keyless_with("", &format!("--vectors {}", s6a_url(&hss)));
+    let (site, brake) = server_with_a_brake(&hss);
     // It never resends, so a datagram that is shed fails the test.
     let mut station =
         Station::with(1, |config| config.backoff = Backoff::from_millis(600_000, 600_000));
-    station.deliver(site.hse(), "0");
+    station.deliver(site.hse(), "before");
 
-    let (is_over, mut delivered) = (AtomicBool::new(false), 1);
-    thread::scope(|scope| {
-        let flooding = scope.spawn(|| flood(&site, &is_over));
-        let (mut shed, mut amid_shedding) = (0, 0);
-        while amid_shedding < 3 && !flooding.is_finished() {
-            station.deliver(site.hse(), &delivered.to_string());
-            delivered += 1;
-            let before = std::mem::replace(&mut shed, metric(&site, &dropped("overloaded")));
-            amid_shedding += u32::from(before > 0 && shed > before);
-        }
-        is_over.store(true, Relaxed);
-        assert_eq!(amid_shedding, 3, "the flood did not overload the server");
+    let braking = brake.lock().unwrap();
+    flood(&site);
+    station.device.send(b"behind the flood").unwrap();
+    assert_eq!(station.step(site.hse(), Duration::from_millis(1)), None);
+    drop(braking);
+    station.run_until(site.hse(), Event::Receipted);
+
+    assert_eq!(site.readings(), ["before", "behind the flood"]);
+    assert!(metric(&site, &dropped("overloaded")) > 5000);
+    eventually("nothing waits", || {
+        let waiting = ["hse_queued_inputs", "hse_awaited_answers"].map(|name| metric(&site, name));
+        (waiting == [0, 0]).then_some(())
     });
-
-    assert_eq!(site.readings(), Vec::from_iter((0..delivered).map(|one| one.to_string())));
     // One for the station, and SIM 3's allowance, which grows by one a minute.
     let asked = metric(&hss, r#"requests_total{service="auc",interface="s6a",outcome="ok"}"#);
     assert!((2..=1 + 12 + 2).contains(&asked), "{asked}");
-    eventually("nothing waits", || (metric(&site, "hse_queued_inputs") == 0).then_some(()));
     Station::new(2).deliver(site.hse(), "after the flood");
 }

@@ -50,12 +50,16 @@ fn keyless_with(config: &str, options: &str) -> Installation {
     site.write("token", TOKEN);
     site.configure(config);
     site.start_as(&mut site.command(format!("serve --any-port {options}").trim()));
+    add_keyless_sims(&site);
+    site
+}
+
+fn add_keyless_sims(site: &Installation) {
     succeed(&mut site.command("enterprise add acme"));
     for sim in 1..=3 {
         succeed(&mut site.command(&format!("sim add {} --enterprise acme", imsi(sim))));
     }
     site.write("acme.csv", sim_file(1..=3));
-    site
 }
 
 /// A `[[vectors]]` section.
