@@ -8,7 +8,7 @@ use simroot_best::hse::SharedSession;
 
 use super::{Lane, Postgres, loan};
 use crate::database::Engine;
-use crate::sql::{Kind, Row, Sql, Value, all, execute, execute_batch, exists, visit};
+use crate::sql::{Kind, Row, Sql, Value, all, execute, execute_batch, exists, only, visit};
 use crate::tables::{last_id, skip_ids};
 use crate::{Database, DatabaseUrl, Error, MasterKey, Result, Sessions, sqlite};
 
@@ -148,7 +148,8 @@ impl Database {
         postgres.session(Lane::Slow)?.transact(&format!("BEGIN; {UNHURRIED}"), |to| {
             self.reading_slowly(|from| {
                 let tables = tables(from, to)?;
-                for Table { name, .. } in tables.iter().filter(|one| !SEEDED.contains(&&*one.name)) {
+                for Table { name, .. } in tables.iter().filter(|one| !SEEDED.contains(&&*one.name))
+                {
                     if exists(to, &format!("SELECT 1 FROM {name}"), ())? {
                         return Err(Error::NotEmpty(name.replace('_', " ")));
                     }
@@ -157,8 +158,12 @@ impl Database {
             })?;
             self.copy_sessions(to)?;
             // A node looks at each of these once, and so finds its timers.
-            let sql = "UPDATE subscribers SET due_at = 0 WHERE imsi IN (SELECT imsi FROM sessions); ANALYZE";
+            let sql = "UPDATE subscribers SET due_at = 0 WHERE imsi IN (SELECT imsi FROM sessions)";
             execute_batch(to, sql)?;
+            // A bare ANALYZE would lock every table of every schema.
+            let sql = "SELECT 'ANALYZE ' || string_agg(quote_ident(tablename), ', ') FROM pg_tables
+                WHERE schemaname = current_schema()";
+            execute_batch(to, &only(to, sql, (), |row| row.get::<String>(0))?)?;
             sqlite::mark_as_copy(path, now)
         })
     }
