@@ -92,7 +92,7 @@ impl Hse {
                 .and_then(|origin| origin.expires)
                 .is_some_and(|expires| expires <= now);
         match &session.task {
-            None if is_old && session.buckets.renewals.take(now, RENEWALS) => {
+            None if is_old && session.buckets.rare_mut().renewals.take(now, RENEWALS) => {
                 _ = self.request_refresh(now, id, false, None)
             }
             Some(task) if is_old && task.retry.attempts >= IGNORED_REFRESHES => self.close(now, id),
@@ -212,7 +212,7 @@ impl Session {
             self.spare = Some(Box::new(old));
         }
         (self.task, self.keyed_at, self.progress.key_uses) = (None, now, 0);
-        self.buckets.renewals = Default::default();
+        self.buckets.rare_mut().renewals = Default::default();
         true
     }
 }

@@ -93,10 +93,26 @@ pub(super) struct Progress {
 #[derive(Default)]
 pub(super) struct Buckets {
     pub(super) messages: Bucket,
+    /// Most sessions never draw on these.
+    pub(super) rare: Option<Box<RareBuckets>>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct RareBuckets {
     pub(super) repeats: Bucket,
     pub(super) renewals: Bucket,
     /// From other addresses, and from the device's own.
     pub(super) wrong_macs: [Bucket; 2],
+}
+
+impl Buckets {
+    pub(super) fn rare(&self) -> RareBuckets {
+        self.rare.as_deref().copied().unwrap_or_default()
+    }
+
+    pub(super) fn rare_mut(&mut self) -> &mut RareBuckets {
+        self.rare.get_or_insert_default()
+    }
 }
 
 impl Task {
@@ -175,7 +191,7 @@ impl Session {
 
     /// Whether one more MAC may be tried.
     pub(super) fn may_guess(&self, now: Timestamp, at_own_address: bool, policy: &Policy) -> bool {
-        self.buckets.wrong_macs[usize::from(at_own_address)]
+        self.buckets.rare().wrong_macs[usize::from(at_own_address)]
             .has_room(now, self.guess_rate(at_own_address, policy))
     }
 
@@ -187,15 +203,18 @@ impl Session {
     ) {
         // Many guesses can be on their way to an EAS before the first verdict, hence the debt.
         let rate = self.guess_rate(at_own_address, policy);
-        self.buckets.wrong_macs[usize::from(at_own_address)].charge(now, rate);
+        self.buckets.rare_mut().wrong_macs[usize::from(at_own_address)].charge(now, rate);
         if at_own_address {
-            self.buckets.wrong_macs[0].take(now, policy.limits.wrong_macs);
+            self.buckets.rare_mut().wrong_macs[0].take(now, policy.limits.wrong_macs);
         }
     }
 
     /// Whether one more repeat from `from` may be answered.
     pub(super) fn may_repeat(&mut self, now: Timestamp, from: Peer, policy: &Policy) -> bool {
-        self.buckets.repeats.take(now, policy.limits.repeats.share(from == self.progress.peer))
+        self.buckets
+            .rare_mut()
+            .repeats
+            .take(now, policy.limits.repeats.share(from == self.progress.peer))
     }
 
     /// Sends under the next counter, which the caller has stored one way or the other.

@@ -13,7 +13,7 @@ use hashbrown::HashMap;
 use simroot_aka::{Auts, Imsi};
 
 use super::ids::IdPool;
-use super::session::{Buckets, Session};
+use super::session::{Buckets, RareBuckets, Session};
 use super::standing::Acquaintances;
 use super::start::Request;
 use super::table::Table;
@@ -207,7 +207,8 @@ impl SharedSession {
 
 impl Session {
     fn share(&self) -> SharedSession {
-        let Buckets { messages, repeats, renewals, wrong_macs: [others, own] } = self.buckets;
+        let RareBuckets { repeats, renewals, wrong_macs: [others, own] } = self.buckets.rare();
+        let messages = self.buckets.messages;
         let retry = self.task.as_ref().map(|task| task.retry).unwrap_or_default();
         let pace = write_record(|out| {
             [messages, repeats, renewals, others, own].iter().for_each(|bucket| bucket.write(out));
@@ -243,7 +244,8 @@ fn read_or_default<T: Default>(
 fn read_pace(input: &mut Reader) -> Option<(Buckets, Retry)> {
     let mut bucket = || Bucket::read(input);
     let (messages, repeats, renewals) = (bucket()?, bucket()?, bucket()?);
-    let buckets = Buckets { messages, repeats, renewals, wrong_macs: [bucket()?, bucket()?] };
+    let rare = RareBuckets { repeats, renewals, wrong_macs: [bucket()?, bucket()?] };
+    let buckets = Buckets { messages, rare: Some(rare.into()) };
     Some((buckets, Retry { due: Timestamp::from_millis(input.u64()?), attempts: input.u8()? }))
 }
 

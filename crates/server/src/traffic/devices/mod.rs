@@ -1,9 +1,11 @@
 //! Each device's totals and latest records, within a fixed amount of memory.
 
 mod roll;
+mod tally;
 
 use std::collections::VecDeque;
 use std::mem;
+use std::num::NonZeroU64;
 use std::time::Duration;
 
 use hashbrown::HashMap;
@@ -12,9 +14,10 @@ use simroot_best::{MessageKind, SessionId, Timestamp};
 
 use super::{Direction, Fate, Record, Totals};
 use roll::Roll;
+use tally::Tally;
 
 /// For all logs together. Beyond it, the logs that have been quiet longest go.
-const BUDGET: usize = 32 << 20;
+const BUDGET: usize = 16 << 20;
 
 /// Once that is spent, so many logs are opened in a second. More would only sweep each other out.
 const NEW_LOGS_A_SECOND: u32 = 2000;
@@ -68,7 +71,10 @@ pub(crate) struct Excerpt {
 
 struct Device {
     binding: Binding,
-    activity: Activity,
+    tally: Tally,
+    /// In milliseconds.
+    last_seen: Option<NonZeroU64>,
+    trouble: Option<Fate>,
     entries: u64,
     log: Option<Box<Log>>,
 }
@@ -117,7 +123,11 @@ impl Devices {
     }
 
     pub(super) fn activity(&self, binding: Binding) -> Activity {
-        self.devices.get(&binding).map(|device| device.activity).unwrap_or_default()
+        let activity = |&Device { tally, last_seen, trouble, .. }: &Device| {
+            let last_seen = last_seen.map(|millis| Timestamp::from_millis(millis.get()));
+            Activity { totals: tally.into(), last_seen, trouble }
+        };
+        self.devices.get(&binding).map(activity).unwrap_or_default()
     }
 
     /// Returns what it adds to the device's totals.
@@ -125,18 +135,18 @@ impl Devices {
         if self.devices.enter(binding).log.is_some() || self.may_open_log(record.at) {
             self.open_log(binding);
         }
-        let Device { activity, entries, log, .. } = self.devices.enter(binding);
+        let Device { tally, last_seen, trouble, entries, log, .. } = self.devices.enter(binding);
         let peers = log.as_ref().map_or([None; 2], |log| log.peers);
         let (fate, is_foreign) = (record.fate, is_foreign(&record, peers));
         let totals =
             if is_foreign { Totals::without_airtime(&record) } else { Totals::of(&record) };
-        activity.totals += totals;
+        *tally += totals;
         if fate.proves_sender() {
-            (activity.last_seen, activity.trouble) = (Some(record.at), None);
+            (*last_seen, *trouble) = (NonZeroU64::new(record.at.as_millis()), None);
         }
         // A duplicate is the network's doing, and says nothing of the device.
         if fate.advice().is_some() && !is_foreign && fate != Fate::Replay {
-            activity.trouble = Some(fate);
+            *trouble = Some(fate);
         }
         *entries += 1;
 

@@ -6,7 +6,7 @@ use std::hint::black_box;
 use hashbrown::{DefaultHashBuilder, HashTable};
 use simroot_best::hse::Binding;
 
-use super::{Activity, Device};
+use super::Device;
 
 #[derive(Default)]
 pub(super) struct Roll {
@@ -30,7 +30,8 @@ impl Roll {
             let Self { devices, index, hasher } = self;
             let rehash = |&place: &u32| hasher.hash_one(devices[place as usize].binding);
             index.insert_unique(hasher.hash_one(binding), devices.len() as u32, rehash);
-            devices.push(Device { binding, activity: Activity::default(), entries: 0, log: None });
+            let (tally, last_seen, trouble, entries, log) = Default::default();
+            devices.push(Device { binding, tally, last_seen, trouble, entries, log });
             devices.len() - 1
         });
         &mut self.devices[place]
@@ -39,8 +40,8 @@ impl Roll {
     pub(super) fn prefetch(&self, bindings: impl Iterator<Item = Binding>) {
         let likely = |binding| self.index.iter_hash(self.hasher.hash_one(binding)).next().copied();
         for place in Vec::from_iter(bindings.filter_map(likely)) {
-            let Device { binding, activity, entries, .. } = &self.devices[place as usize];
-            black_box((*binding, activity.totals.readings, *entries));
+            let Device { binding, tally, entries, .. } = &self.devices[place as usize];
+            black_box((*binding, *tally, *entries));
         }
     }
 
