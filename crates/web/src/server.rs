@@ -21,6 +21,9 @@ use tower::ServiceExt;
 use crate::patience::{Activity, PIECE_LEN, Paced};
 
 const MAX_CONNECTIONS: u32 = 512;
+/// Connections that the kernel holds until they are accepted. A listener's usual 128 would make a
+/// burst that there is room for wait for retransmissions.
+const BACKLOG: i32 = 1024;
 const MAX_HEAD_LEN: u32 = 32 << 10;
 const MAX_STREAMS: u32 = 200;
 
@@ -104,6 +107,9 @@ async fn accept<F: Future<Output = ()> + Send + 'static>(
     stopping: watch::Receiver<bool>,
     connection: impl Fn(TcpStream, Visit) -> F,
 ) {
+    if let Err(error) = SockRef::from(&listener).listen(BACKLOG) {
+        tracing::warn!("cannot lengthen the queue of connections: {error}");
+    }
     let (places, crowded) =
         (Arc::new(Semaphore::new(MAX_CONNECTIONS as usize)), watch::Sender::new(false));
     let admit = async {
