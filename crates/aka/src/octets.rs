@@ -20,7 +20,8 @@ impl<'a> Writer<'a> {
     pub fn put(&mut self, octets: &[u8]) {
         let end = self.len.saturating_add(octets.len());
         if let Some(room) = self.buffer.get_mut(self.len..end) {
-            copy(room, octets);
+            // On a host, a field of a fixed length then becomes one move.
+            if cfg!(target_os = "none") { copy(room, octets) } else { room.copy_from_slice(octets) }
         }
         self.len = end;
     }
@@ -34,10 +35,12 @@ impl<'a> Writer<'a> {
         self.put(&[value]);
     }
 
+    #[cfg_attr(not(target_os = "none"), inline)]
     pub fn u32(&mut self, value: u32) {
         self.put(&value.to_be_bytes());
     }
 
+    #[cfg_attr(not(target_os = "none"), inline)]
     pub fn u64(&mut self, value: u64) {
         self.put(&value.to_be_bytes());
     }

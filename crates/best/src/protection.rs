@@ -1,7 +1,9 @@
 //! Session keys (5.1.1), and protecting a message with them (6.2.4, 6.2.5).
 
 use simroot_aka::{Challenge, RootKey};
-use simroot_crypto::{Cipher, CipherKey, Direction, Integrity, IntegrityKey, Mac, Position, kdf};
+use simroot_crypto::{
+    Cipher, CipherKey, Direction, Integrity, IntegrityKey, Mac, Position, kdf_under,
+};
 
 #[cfg(feature = "end-to-end")]
 use crate::EasKey;
@@ -55,7 +57,8 @@ impl Keyset {
         eas_id: &[u8],
     ) -> Self {
         let hse_id = terms.hse_id.as_ref().map_or(&[][..], |id| id);
-        let key = |distinguisher| kdf(root.expose(), 0x60, &[hse_id, fresh, &[distinguisher]]);
+        let kdf = kdf_under(root.expose());
+        let key = |distinguisher| kdf(0x60, &[hse_id, fresh, &[distinguisher]]);
         Self {
             id,
             cipher: key(1).truncate(),

@@ -19,16 +19,42 @@ impl DerivedKey {
 ///
 /// Each L has two octets, so the result is defined for parameters of up to 65,535 octets.
 pub fn kdf(key: &[u8], fc: u8, parameters: &[&[u8]]) -> DerivedKey {
-    let message = |hash: &mut Sha256| {
-        hash.update(&[fc]);
-        for parameter in parameters {
-            hash.update(parameter);
-            hash.update(&(parameter.len() as u16).to_be_bytes());
-        }
-    };
+    kdf_under(key)(fc, parameters)
+}
+
+/// For any lengths, and with one hash open at a time.
+fn streamed(key: &[u8], fc: u8, parameters: &[&[u8]]) -> DerivedKey {
+    let message = |hash: &mut Sha256| write_input(fc, parameters, |part| hash.update(part));
     let mut derived = Secret::new([0; 32]);
     hmac(key, message, derived.expose_mut());
     derived
+}
+
+/// [`kdf`] for several derivations from one key, which a host prepares only once.
+#[doc(hidden)]
+#[inline(always)]
+pub fn kdf_under(key: &[u8]) -> impl Fn(u8, &[&[u8]]) -> DerivedKey {
+    #[cfg(not(any(target_os = "none", feature = "external-sha256")))]
+    let prepared = crate::primitives::ShortHmac::new(key);
+    move |fc, parameters| {
+        #[cfg(not(any(target_os = "none", feature = "external-sha256")))]
+        if let Some(prepared) = &prepared {
+            let mut derived = Secret::new([0; 32]);
+            if prepared.mac(|put| write_input(fc, parameters, put), derived.expose_mut()) {
+                return derived;
+            }
+        }
+        streamed(key, fc, parameters)
+    }
+}
+
+#[inline(always)]
+fn write_input(fc: u8, parameters: &[&[u8]], mut put: impl FnMut(&[u8])) {
+    put(&[fc]);
+    for parameter in parameters {
+        put(parameter);
+        put(&(parameter.len() as u16).to_be_bytes());
+    }
 }
 
 /// SHA-256 of `parts`, joined.

@@ -31,7 +31,7 @@ mod zuc;
 pub use algorithms::{Cipher, CipherKey, Direction, Integrity, IntegrityKey, Mac, Position};
 #[cfg(feature = "suci")]
 pub use ecies::{EciesError, EciesPrivateKey, EciesProfile, EciesPublicKey, EciesSecret};
-pub use kdf::{DerivedKey, kdf, sha256};
+pub use kdf::{DerivedKey, kdf, kdf_under, sha256};
 pub use milenage::{Ck, Ik, K, Milenage, MilenageOutput, Op, Opc};
 pub use plain::{aes128_ctr16, hmac_sha256};
 pub use secret::{Secret, constant_time_eq};

@@ -95,14 +95,14 @@ impl Default for Policy {
 }
 
 impl Policy {
-    /// The methods that could serve a request, the preferred first. Never empty.
-    pub(super) fn methods(&self, request: &SessionRequest) -> Result<Vec<Keying>, RejectReason> {
-        let methods = Vec::from_iter(self.agreeable_methods(request)?);
-        self.terms(request, *methods.first().ok_or(RejectReason::METHOD_UNSUPPORTED)?)?;
-        Ok(methods)
+    /// The kinds of vector that could serve a request, the preferred first; none for an external key.
+    pub(super) fn methods(&self, request: &SessionRequest) -> Result<Vec<Method>, RejectReason> {
+        let mut methods = self.agreeable_methods(request)?.peekable();
+        self.terms(request, *methods.peek().ok_or(RejectReason::METHOD_UNSUPPORTED)?)?;
+        Ok(methods.filter_map(Keying::aka).collect())
     }
 
-    /// The terms for a request, if `method` is one of its [`Self::methods`].
+    /// The terms for a request, if `method` can serve it.
     pub(super) fn terms_by(&self, request: &SessionRequest, method: Keying) -> Option<Terms> {
         self.agreeable_methods(request).ok()?.find(|&one| one == method)?;
         self.terms(request, method).ok()

@@ -8,7 +8,7 @@ use simroot_crypto::Direction;
 use super::candidate::Keyed;
 use super::session::Session;
 use super::vectors::Purpose;
-use super::{Hse, KeyWanted, Keying, Outcome, Peer, Postponed, VectorRequest, Wanted};
+use super::{Hse, KeyWanted, Outcome, Peer, Postponed, VectorRequest, Wanted};
 use crate::protection::Keyset;
 use crate::terms::Terms;
 use crate::wire::{
@@ -41,6 +41,11 @@ impl Request {
 
     fn header(&self) -> Header {
         Header::unprotected(self.counter, self.session)
+    }
+
+    /// Of its datagram.
+    fn len(&self) -> usize {
+        self.header().uncovered_len() + self.covered.len()
     }
 
     pub(super) fn fields(&self) -> Option<SessionRequest<'_>> {
@@ -85,7 +90,9 @@ impl Hse {
         request: Request,
     ) -> Outcome {
         let octets = match fields.identity {
-            Identity::Imsi(imsi) => return self.handle_request(now, from, imsi, &request, None),
+            Identity::Imsi(imsi) => {
+                return self.handle_fields(now, from, imsi, (request, fields), None);
+            }
             Identity::Suci(octets) => octets,
         };
         let imsi = self.policy.methods(fields).and_then(|_| {
@@ -104,7 +111,6 @@ impl Hse {
         }
     }
 
-    /// Adds a candidate, unless this very request has one. It removes nothing: anyone can send it.
     pub(super) fn handle_request(
         &mut self,
         now: Timestamp,
@@ -113,23 +119,35 @@ impl Hse {
         request: &Request,
         refused: Option<(SessionId, [u8; 16], Auts)>,
     ) -> Outcome {
+        let Some(fields) = request.fields() else { return Outcome::Unexpected };
+        self.handle_fields(now, from, imsi, (request.clone(), &fields), refused)
+    }
+
+    /// Adds a candidate, unless this very request has one. It removes nothing: anyone can send it.
+    fn handle_fields(
+        &mut self,
+        now: Timestamp,
+        from: Peer,
+        imsi: Imsi,
+        (request, fields): (Request, &SessionRequest),
+        refused: Option<(SessionId, [u8; 16], Auts)>,
+    ) -> Outcome {
         if let Some(shared) = self.shared.as_mut().filter(|shared| !shared.has(imsi)) {
-            shared.postponed.push(Postponed { imsi, from, request: request.clone(), refused });
+            shared.postponed.push(Postponed { imsi, from, request, refused });
             return Outcome::VectorRequested;
         }
-        let Some(fields) = request.fields() else { return Outcome::Unexpected };
-        let methods = match self.policy.methods(&fields) {
+        let methods = match self.policy.methods(fields) {
             Ok(methods) => methods,
-            Err(reason) => return self.refuse(now, from, request, reason),
+            Err(reason) => return self.refuse(now, from, &request, reason),
         };
         if self.awaits(
             imsi,
-            |purpose| matches!(purpose, Purpose::Start(start) if start.request == *request),
+            |purpose| matches!(purpose, Purpose::Start(start) if start.request == request),
         ) {
             return Outcome::Repeated;
         }
         let is_for_it = |session: &&Session| {
-            session.candidate.as_ref().is_some_and(|one| one.request == *request)
+            session.candidate.as_ref().is_some_and(|one| one.request == request)
         };
         let newest = self.sessions.of_sim(imsi).filter(is_for_it).max_by_key(|one| one.serial);
         let newest = newest.map(|session| session.id);
@@ -137,15 +155,16 @@ impl Hse {
         if let Some(id) = newest.filter(|&id| refused.is_none_or(|(refused, ..)| refused != id)) {
             return self.repeat_start(now, from, id);
         }
-        let start = AwaitedStart { imsi, request: request.clone(), reply_to: from, keyed: None };
+        let (header, len) = (request.header(), request.len());
+        let start = AwaitedStart { imsi, request, reply_to: from, keyed: None };
         let requested =
             self.request_vector(now, (from, imsi), Purpose::Start(Box::new(start)), |ticket| {
                 VectorRequest {
                     ticket,
                     imsi,
                     enterprise: Wanted::Named(fields.enterprise.to_vec()),
-                    methods: methods.into_iter().filter_map(Keying::aka).collect(),
-                    external: KeyWanted::by(&fields).ok().flatten(),
+                    methods,
+                    external: KeyWanted::by(fields).ok().flatten(),
                     serving_network: fields.serving_network,
                     resynchronise: refused.map(|(_, rand, auts)| (rand, auts)),
                 }
@@ -153,7 +172,7 @@ impl Hse {
         if requested {
             return Outcome::VectorRequested;
         }
-        self.reject_request(now, from, request, RejectReason::HSE_BUSY);
+        self.reject_unprotected(now, from, &header, len, RejectReason::HSE_BUSY);
         Outcome::Throttled
     }
 
@@ -260,13 +279,6 @@ impl Hse {
         request: &Request,
         reason: RejectReason,
     ) {
-        let header = request.header();
-        self.reject_unprotected(
-            now,
-            to,
-            &header,
-            header.uncovered_len() + request.covered.len(),
-            reason,
-        );
+        self.reject_unprotected(now, to, &request.header(), request.len(), reason);
     }
 }

@@ -103,9 +103,9 @@ impl<'a> Control<'a> {
             })?,
             command::TERMINATE_REQUEST => Self::TerminateRequest,
             command::TERMINATE_RESPONSE => Self::TerminateResponse,
-            command::MANAGE_KEYS_REQUEST => {
-                Self::ManageKeysRequest { serving_network: serving_network(tlvs)? }
-            }
+            command::MANAGE_KEYS_REQUEST => Self::ManageKeysRequest {
+                serving_network: serving_network(tlvs.get(tag::SERVING_NETWORK))?,
+            },
             command::MANAGE_KEYS_RESPONSE => Self::ManageKeysResponse(KeyChange::parse(tlvs)?),
             command::RECEIPT => Self::Receipt(tlvs.required(tag::RECEIPT, Counter::parse)?),
             command::REJECT => Self::Reject {

@@ -169,7 +169,7 @@ impl<'a> Start<'a> {
             copy(&mut choice.hse_id, hse_id);
             choice.has_hse_id = 1;
         }
-        choice.receipts = receipts(self.tlvs).into();
+        choice.receipts = receipts(self.tlvs.get(tag::OPTIONS)).into();
         choice
     }
 

@@ -4,7 +4,7 @@ use simroot_aka::{Challenge, Imsi, Plmn};
 
 use super::configuration::flag;
 use super::control::command;
-use super::tlv::{Tlvs, WriteTlv, tag};
+use super::tlv::{Tlvs, WriteTlv, decode, tag};
 use super::{Header, HseConfig, KeyId, Malformed, Plane, Start, UeConfig};
 use crate::octets::Writer;
 
@@ -31,25 +31,40 @@ pub(crate) struct SessionRequest<'a> {
 
 impl<'a> SessionRequest<'a> {
     pub(super) fn parse(tlvs: Tlvs<'a>) -> Result<Self, Malformed> {
-        let imsi = tlvs.optional(tag::IMSI, |value| Imsi::from_ef_imsi(value.try_into().ok()?))?;
-        let identity = match (imsi, tlvs.get(tag::SUCI)) {
+        use Malformed::{InvalidTlv, MissingTlv};
+        use tag::*;
+        let [imsi, suci, config, enterprise, network, key_reference, options, nonce] = tlvs
+            .get_each([
+                IMSI,
+                SUCI,
+                UE_CONFIG,
+                ENTERPRISE,
+                SERVING_NETWORK,
+                KEY_REFERENCE,
+                OPTIONS,
+                NONCE,
+            ]);
+        let imsi = decode(IMSI, imsi, |value| Imsi::from_ef_imsi(value.try_into().ok()?))?;
+        let identity = match (imsi, suci) {
             (Some(imsi), None) => Identity::Imsi(imsi),
             (None, Some(suci)) => Identity::Suci(suci),
-            (None, None) => return Err(Malformed::MissingTlv(tag::IMSI)),
-            (Some(_), Some(_)) => return Err(Malformed::RepeatedTlv(tag::SUCI)),
+            (None, None) => return Err(MissingTlv(IMSI)),
+            (Some(_), Some(_)) => return Err(Malformed::RepeatedTlv(SUCI)),
         };
-        let (&mode, enterprise) = tlvs.required(tag::ENTERPRISE, |value| {
-            value.split_first().filter(|(mode, _)| **mode <= 1)
-        })?;
+        let Some((&mode @ 0..=1, enterprise)) =
+            enterprise.ok_or(MissingTlv(ENTERPRISE))?.split_first()
+        else {
+            return Err(InvalidTlv(ENTERPRISE));
+        };
         Ok(Self {
             identity,
-            config: tlvs.required(tag::UE_CONFIG, |value| Some(UeConfig::parse(value)))?,
+            config: UeConfig::parse(config.ok_or(MissingTlv(UE_CONFIG))?),
             to_eas: mode == 1,
             enterprise,
-            serving_network: serving_network(tlvs)?,
-            key_reference: tlvs.get(tag::KEY_REFERENCE),
-            receipts: receipts(tlvs),
-            nonce: tlvs.array(tag::NONCE),
+            serving_network: serving_network(network)?,
+            key_reference,
+            receipts: receipts(options),
+            nonce: nonce.and_then(|value| value.try_into().ok()),
         })
     }
 
@@ -98,7 +113,7 @@ impl<'a> SessionStart<'a> {
             request_mac: tlvs.get(tag::REQUEST_MAC),
             hse_id: tlvs.array(tag::HSE_ID),
             enterprise_key_id: tlvs.array(tag::EAS_CONTAINER),
-            receipts: receipts(tlvs),
+            receipts: receipts(tlvs.get(tag::OPTIONS)),
         })
     }
 
@@ -179,10 +194,10 @@ impl<'a> KeyAgreement<'a> {
     }
 }
 
-pub(super) fn serving_network(tlvs: Tlvs) -> Result<Option<Plmn>, Malformed> {
-    tlvs.optional(tag::SERVING_NETWORK, |value| Plmn::from_octets(value.try_into().ok()?))
+pub(super) fn serving_network(value: Option<&[u8]>) -> Result<Option<Plmn>, Malformed> {
+    decode(tag::SERVING_NETWORK, value, |value| Plmn::from_octets(value.try_into().ok()?))
 }
 
-pub(super) fn receipts(tlvs: Tlvs) -> bool {
-    matches!(tlvs.get(tag::OPTIONS), Some([options, ..]) if options & RECEIPTS != 0)
+pub(super) fn receipts(options: Option<&[u8]>) -> bool {
+    matches!(options, Some([options, ..]) if options & RECEIPTS != 0)
 }

@@ -78,6 +78,17 @@ impl<'a> Tlvs<'a> {
         self.iter().find_map(|(found, value)| (found == tag).then_some(value))
     }
 
+    /// [`Self::get`] for several tags, in one pass.
+    pub(super) fn get_each<const N: usize>(self, tags: [u8; N]) -> [Option<&'a [u8]>; N] {
+        let mut values = [None; N];
+        for (found, value) in self.iter() {
+            if let Some(place) = tags.iter().position(|&tag| tag == found) {
+                values[place] = Some(value);
+            }
+        }
+        values
+    }
+
     pub(super) fn array<const N: usize>(self, tag: u8) -> Option<[u8; N]> {
         self.get(tag)?.try_into().ok()
     }
@@ -87,7 +98,7 @@ impl<'a> Tlvs<'a> {
         tag: u8,
         parse: impl FnOnce(&'a [u8]) -> Option<T>,
     ) -> Result<Option<T>, Malformed> {
-        self.get(tag).map(|value| parse(value).ok_or(Malformed::InvalidTlv(tag))).transpose()
+        decode(tag, self.get(tag), parse)
     }
 
     pub(super) fn required<T>(
@@ -97,6 +108,15 @@ impl<'a> Tlvs<'a> {
     ) -> Result<T, Malformed> {
         self.optional(tag, parse)?.ok_or(Malformed::MissingTlv(tag))
     }
+}
+
+/// Parses the value of an optional TLV.
+pub(super) fn decode<'a, T>(
+    tag: u8,
+    value: Option<&'a [u8]>,
+    parse: impl FnOnce(&'a [u8]) -> Option<T>,
+) -> Result<Option<T>, Malformed> {
+    value.map(|value| parse(value).ok_or(Malformed::InvalidTlv(tag))).transpose()
 }
 
 pub(super) trait WriteTlv {

@@ -3,12 +3,8 @@
 use sha2::block_api::compress256;
 use zeroize::Zeroize;
 
+use super::INITIAL_HASH;
 use crate::Secret;
-
-/// FIPS 180-4 5.3.3.
-const INITIAL: [u32; 8] = [
-    0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
-];
 
 pub(crate) struct Sha256 {
     len: usize,
@@ -22,7 +18,7 @@ impl Sha256 {
     }
 
     pub(crate) fn begin(&mut self, octets: &[u8]) {
-        (self.len, self.state) = (0, INITIAL);
+        (self.len, self.state) = (0, INITIAL_HASH);
         self.update(octets);
     }
 

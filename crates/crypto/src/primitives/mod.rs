@@ -16,6 +16,8 @@ mod fast_modes;
 #[cfg(not(any(target_os = "none", feature = "external-sha256")))]
 mod fast_sha256;
 mod hmac;
+#[cfg(not(any(target_os = "none", feature = "external-sha256")))]
+mod short_hmac;
 #[cfg(not(feature = "external-aes"))]
 mod software_aes;
 #[cfg(test)]
@@ -38,6 +40,8 @@ pub(crate) use fast_modes::{cmac, ctr};
 #[cfg(not(any(target_os = "none", feature = "external-sha256")))]
 pub(crate) use fast_sha256::Sha256;
 pub(crate) use hmac::hmac;
+#[cfg(not(any(target_os = "none", feature = "external-sha256")))]
+pub(crate) use short_hmac::ShortHmac;
 #[cfg(not(any(
     feature = "external-aes",
     all(target_arch = "x86_64", not(target_os = "none"))
@@ -45,6 +49,12 @@ pub(crate) use hmac::hmac;
 pub(crate) use software_aes::Aes128;
 #[cfg(all(target_arch = "x86_64", not(any(target_os = "none", feature = "external-aes"))))]
 pub(crate) use x86::{Aes128, cmac, ctr};
+
+/// FIPS 180-4 5.3.3.
+#[cfg(any(test, not(feature = "external-sha256")))]
+const INITIAL_HASH: [u32; 8] = [
+    0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
+];
 
 fn xor(into: &mut [u8], from: &[u8]) {
     into.iter_mut().zip(from).for_each(|(a, b)| *a ^= b);

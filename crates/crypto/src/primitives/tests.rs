@@ -45,6 +45,21 @@ fn hmac_agrees_at_every_length_of_key_and_message() {
 }
 
 #[test]
+fn the_kdf_agrees_at_every_length_of_key_and_parameter() {
+    for key in (0..=70).map(pattern) {
+        let derive = crate::kdf_under(&key);
+        for parameter in (0..=70).map(pattern) {
+            let input = [&[0x60], &parameter[..], &[0, parameter.len() as u8], b"x\0\x01"].concat();
+            let theirs = Hmac::<sha2::Sha256>::new_from_slice(&key).unwrap().chain_update(input);
+            assert_eq!(
+                derive(0x60, &[&parameter, b"x"]).expose(),
+                &*theirs.finalize().into_bytes()
+            );
+        }
+    }
+}
+
+#[test]
 fn sha256_agrees_at_every_length() {
     let mut hash = compact_sha256::Sha256::new();
     for len in 0..=300 {
