@@ -65,6 +65,17 @@ impl Window {
         1_u64.checked_shl(self.highest - counter.value()).unwrap_or(0)
     }
 
+    /// A bit for each counter that was passed over, so 0 for most sessions.
+    #[cfg(feature = "hse")]
+    pub(crate) fn gaps(self) -> u64 {
+        self.seen ^ !u64::MAX.checked_shl(self.highest).unwrap_or(0)
+    }
+
+    #[cfg(feature = "hse")]
+    pub(crate) fn with_gaps(highest: u32, gaps: u64) -> Self {
+        Self { highest, seen: Self { highest, seen: gaps }.gaps() }
+    }
+
     pub(crate) fn write(self, out: &mut Writer) {
         out.u32(self.highest);
         out.u64(self.seen);
@@ -77,7 +88,7 @@ impl Window {
 
 /// The counters that one direction of a session has accepted.
 /// A device's record holds this layout.
-#[derive(Clone, Copy, Debug, Default, FromBytes, Immutable, IntoBytes)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, FromBytes, Immutable, IntoBytes)]
 #[repr(C)]
 pub(crate) struct Received {
     /// Strict always: control messages are resent under fresh counters.
@@ -109,14 +120,5 @@ impl Received {
                 true
             }
         }
-    }
-
-    pub(crate) fn write(&self, out: &mut Writer) {
-        out.u32(self.control);
-        self.user.write(out);
-    }
-
-    pub(crate) fn read(input: &mut Reader) -> Option<Self> {
-        Some(Self { control: input.u32()?, user: Window::read(input)? })
     }
 }

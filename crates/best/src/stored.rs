@@ -3,7 +3,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use zeroize::Zeroizing;
+use zeroize::optimization_barrier;
 
 use crate::octets::{Reader, Writer};
 
@@ -34,23 +34,16 @@ pub(crate) fn read_record<T>(
 
 /// Its length is known before it is on the heap, so that no reallocation leaves a key behind.
 pub(crate) fn write_record(write: impl Fn(&mut Writer)) -> Vec<u8> {
-    let mut draft = Zeroizing::new([0; 256]);
-    let mut out = Writer::new(&mut *draft);
+    let mut draft = [0; 256];
+    let mut out = Writer::new(&mut draft);
     out.u8(VERSION);
     write(&mut out);
-    out.written().map(Vec::from).unwrap_or_else(|| {
+    let record = out.written().map(Vec::from).unwrap_or_else(|| {
         let mut record = vec![VERSION; out.len()];
         write(&mut Writer::new(&mut record[1..]));
         record
-    })
-}
-
-/// For a record without secrets, which must fit in `room`.
-#[cfg(feature = "hse")]
-pub(crate) fn write_record_in(room: &mut [u8], write: impl FnOnce(&mut Writer)) -> &[u8] {
-    let mut out = Writer::new(room);
-    out.u8(VERSION);
-    write(&mut out);
-    debug_assert!(out.written().is_some());
-    out.finish().unwrap_or_default()
+    });
+    draft.fill(0);
+    optimization_barrier(&draft);
+    record
 }

@@ -1,7 +1,6 @@
 //! From a vector to a candidate session, and on to its confirmation.
 
 use alloc::boxed::Box;
-use alloc::vec::Vec;
 
 use simroot_aka::Imsi;
 use simroot_crypto::Direction;
@@ -9,7 +8,8 @@ use simroot_crypto::Direction;
 use super::eas_link::offer_of;
 use super::external::Origin;
 use super::material::Prompt;
-use super::session::{Buckets, Candidate, Progress, Session};
+use super::progress::Progress;
+use super::session::{Buckets, Candidate, Session};
 use super::start::AwaitedStart;
 use super::table::NEVER;
 use super::vectors::Purpose;
@@ -136,9 +136,10 @@ impl Hse {
         self.out.key_confirmed(session);
         let (binding, serial) = (session.binding(), session.serial);
         let superseded = |old: &&Session| old.binding() == binding && old.serial < serial;
-        let mut older =
-            Vec::from_iter(self.sessions.of_sim(binding.imsi).filter(superseded).map(|old| old.id));
-        older.sort_unstable();
-        older.into_iter().for_each(|old| self.remove(now, old));
+        while let Some(old) =
+            self.sessions.of_sim(binding.imsi).filter(superseded).map(|old| old.id).min()
+        {
+            self.remove(now, old);
+        }
     }
 }

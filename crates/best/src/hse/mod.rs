@@ -16,6 +16,7 @@ mod material;
 mod observe;
 mod outcome;
 mod policy;
+mod progress;
 mod readings;
 mod receive;
 mod record;

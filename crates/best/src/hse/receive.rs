@@ -1,7 +1,5 @@
 //! From a datagram to a verified message.
 
-use alloc::vec::Vec;
-
 use simroot_crypto::Direction;
 
 use super::session::Session;
@@ -62,10 +60,12 @@ impl Hse {
         verified.ok().filter(|(_, freshness)| *freshness == Freshness::Fresh)?.0.payload().ok()
     }
 
-    /// Makes [`Self::receive`] faster for these datagrams, and changes nothing.
-    pub fn prefetch<'a>(&self, datagrams: impl Iterator<Item = &'a [u8]>) {
+    /// Makes [`Self::receive`] faster for these datagrams, which should be a few dozen. The readings
+    /// before them are given their Receipts now, while their sessions are in the processor's cache.
+    pub fn turn_to<'a>(&mut self, datagrams: impl Iterator<Item = &'a [u8]>) {
+        self.receipt_arrivals();
         let named = datagrams.filter_map(|datagram| Some(Header::parse(datagram).ok()?.session));
-        self.sessions.prefetch(&Vec::from_iter(named));
+        self.sessions.prefetch(named);
     }
 
     fn receive_unprotected(

@@ -1,22 +1,21 @@
-//! A session in storage: a secret part that seldom changes, and its progress.
+//! A session in storage: a secret part that seldom changes, and its [`Progress`].
 
 use alloc::boxed::Box;
-use core::net::{Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6};
 
 use simroot_aka::{Challenge, Imsi, Plmn, Res};
 use zeroize::Zeroizing;
 
 use super::external::Origin;
 use super::material::Prompt;
-use super::session::{Buckets, Candidate, Progress, Refresh, Session, Task, TaskKind};
+use super::progress::Progress;
+use super::session::{Buckets, Candidate, Refresh, Session, Task, TaskKind};
 use super::start::Request;
 use super::table::NEVER;
-use super::{Hse, Keying, Peer, SavedSession};
+use super::{Hse, Keying, SavedSession};
 use crate::limit::Bucket;
 use crate::octets::{Reader, Writer};
 use crate::protection::Keyset;
-use crate::replay::Received;
-use crate::stored::{UnreadableSession, read_record, write_record, write_record_in};
+use crate::stored::{UnreadableSession, read_record, write_record};
 use crate::terms::Terms;
 use crate::wire::{Counter, KeyId};
 use crate::{SessionId, Timestamp};
@@ -56,7 +55,7 @@ impl Hse {
 
 impl Session {
     pub(super) fn from_records(secret: &[u8], progress: &[u8]) -> Result<Self, UnreadableSession> {
-        let progress = read_record(progress, Progress::read)?;
+        let progress = Progress::from_record(progress)?;
         read_record(secret, |input| Self::read(input, progress))
     }
 
@@ -193,73 +192,5 @@ impl TaskKind {
             Self::TERMINATE => Self::Terminate { since: Timestamp::from_millis(input.u64()?) },
             _ => return None,
         })
-    }
-}
-
-impl Progress {
-    /// That of a device on IPv6.
-    const LONGEST_RECORD: usize = 69;
-
-    pub(super) fn record<'a>(&self, room: &'a mut [u8; Self::LONGEST_RECORD]) -> &'a [u8] {
-        write_record_in(room, |out| {
-            self.sent.iter().for_each(|&used| out.u32(used));
-            self.received.write(out);
-            out.put(&self.latest_mac);
-            out.u32(self.latest_receipt);
-            out.u32(self.key_uses);
-            self.peer.write(out);
-            out.u64(self.seen.as_millis());
-        })
-    }
-
-    fn read(input: &mut Reader) -> Option<Self> {
-        Some(Self {
-            sent: [input.u32()?, input.u32()?],
-            received: Received::read(input)?,
-            latest_mac: input.array()?,
-            latest_receipt: input.u32()?,
-            key_uses: input.u32()?,
-            peer: Peer::read(input)?,
-            seen: Timestamp::from_millis(input.u64()?),
-        })
-    }
-}
-
-impl Peer {
-    const NON_IP: u8 = 0;
-
-    fn write(&self, out: &mut Writer) {
-        match *self {
-            Self::NonIp(device) => {
-                out.u8(Self::NON_IP);
-                out.put(&device.to_be_bytes());
-            }
-            Self::Udp { link, address } => {
-                out.put(&[if address.is_ipv4() { 4 } else { 6 }, link]);
-                out.put(&address.port().to_be_bytes());
-                match address {
-                    SocketAddr::V4(address) => out.put(&address.ip().octets()),
-                    SocketAddr::V6(address) => {
-                        out.put(&address.ip().octets());
-                        out.u32(address.scope_id());
-                    }
-                }
-            }
-        }
-    }
-
-    fn read(input: &mut Reader) -> Option<Self> {
-        let kind = input.u8()?;
-        if kind == Self::NON_IP {
-            return Some(Self::NonIp(i64::from_be_bytes(input.array()?)));
-        }
-        let (link, port) = (input.u8()?, u16::from_be_bytes(input.array()?));
-        let address = match kind {
-            4 => (Ipv4Addr::from(input.array::<4>()?), port).into(),
-            6 => SocketAddrV6::new(Ipv6Addr::from(input.array::<16>()?), port, 0, input.u32()?)
-                .into(),
-            _ => return None,
-        };
-        Some(Self::Udp { link, address })
     }
 }

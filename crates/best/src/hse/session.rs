@@ -8,11 +8,11 @@ use simroot_crypto::Direction;
 use super::batch::Outbox;
 use super::external::{KeyWanted, Origin};
 use super::material::Prompt;
+use super::progress::Progress;
 use super::start::Request;
 use super::{Binding, Keying, Peer, Policy};
 use crate::limit::{Bucket, Rate};
 use crate::protection::{Body, Keyset};
-use crate::replay::Received;
 use crate::terms::Terms;
 use crate::time::Retry;
 use crate::wire::{Control, Counter, KeyId, SessionRequest};
@@ -72,22 +72,6 @@ pub(super) struct Refresh {
     pub(super) keys: Keyset,
     pub(super) prompt: Prompt,
     pub(super) keep_old: bool,
-}
-
-/// All that a reading changes.
-pub(super) struct Progress {
-    /// The last counter used, by plane.
-    pub(super) sent: [u32; 2],
-    pub(super) received: Received,
-    /// Tells a repeat of the latest reading from another message with its counter.
-    pub(super) latest_mac: [u8; 4],
-    /// The counter of that reading's Receipt, or 0.
-    pub(super) latest_receipt: u32,
-    /// Readings and downlinks since the key came into use.
-    pub(super) key_uses: u32,
-    /// The last verified address; for a candidate, its request's.
-    pub(super) peer: Peer,
-    pub(super) seen: Timestamp,
 }
 
 #[derive(Default)]

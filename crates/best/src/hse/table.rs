@@ -69,9 +69,9 @@ impl Table {
     }
 
     /// Has the processor fetch these sessions side by side. One at a time, each would be waited for.
-    pub(super) fn prefetch(&self, ids: &[SessionId]) {
+    pub(super) fn prefetch(&self, ids: impl Iterator<Item = SessionId>) {
         let likely = |id| self.by_id.iter_hash(self.hasher.hash_one(id)).next().copied();
-        let slots = Vec::from_iter(ids.iter().filter_map(likely));
+        let slots = Vec::from_iter(Vec::from_iter(ids).into_iter().filter_map(likely));
         for one in slots.into_iter().filter_map(|slot| self.shelves.get(slot)) {
             let Session { id, keys, progress, buckets, timer, .. } = one;
             black_box((*id, keys.id, progress.seen, buckets.messages, *timer, one.task.is_some()));
@@ -179,7 +179,12 @@ impl Table {
 
     fn review_timers(&mut self, shelf: usize) {
         let sessions = self.shelves.0.get(shelf).into_iter().flat_map(|shelf| &shelf.sessions);
-        self.set_earliest(shelf, sessions.flatten().map(|one| one.timer).min().unwrap_or(NEVER));
+        let mut timers = sessions.flatten().map(|one| one.timer);
+        // None can be earlier than the earliest was.
+        let was = self.shelves.0.get(shelf).map_or(NEVER, |shelf| shelf.earliest);
+        let earliest =
+            timers.try_fold(NEVER, |earliest, due| (due != was).then(|| earliest.min(due)));
+        earliest.inspect(|&earliest| self.set_earliest(shelf, earliest));
     }
 
     fn set_earliest(&mut self, index: usize, due: Timestamp) {

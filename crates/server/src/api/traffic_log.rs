@@ -70,13 +70,13 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn view(&self, Entry { id, record, is_foreign }: Entry) -> EntryView {
+    fn view(&self, Entry { id, record, datagram, reading, is_foreign }: Entry) -> EntryView {
         let is_visible = !is_foreign || matches!(self.bearer.caller, Caller::Operator);
         let scope = match record.direction {
             Some(Direction::Down) => Scope::Downlinks,
             _ => Scope::Uplinks,
         };
-        let parsed = explain(&record.datagram, None).ok();
+        let parsed = explain(&datagram, None).ok();
         // Without encryption, a frame is its payload.
         let may_see_data = (self.bearer.scoped.as_ref())
             .is_none_or(|token| token.grant.scopes.contains(&scope.name()))
@@ -104,9 +104,9 @@ impl Reader<'_> {
             session: record.label.session.map(|session| session.to_string()),
             key_id: parsed.as_ref().map(|parsed| parsed.key_id),
             counter: parsed.as_ref().map(|parsed| parsed.counter),
-            length: record.datagram.len(),
-            datagram: has_octets.then(|| STANDARD.encode(&record.datagram)),
-            payload: record.reading.filter(|_| may_see_data).map(|one| STANDARD.encode(one)),
+            length: datagram.len(),
+            datagram: has_octets.then(|| STANDARD.encode(&datagram)),
+            payload: reading.filter(|_| may_see_data).map(|one| STANDARD.encode(one)),
         }
     }
 }

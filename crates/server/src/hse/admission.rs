@@ -44,7 +44,7 @@ impl Admission {
             requests.iter().map(|request| (request.imsi, request.enterprise.clone())).unzip();
         let verdicts = offload(&self.store, move |store| {
             let sims = store.sims_named(&imsis)?.into_iter().zip(wanted);
-            sims.map(|(sim, wanted)| admit(store, sim, &wanted)).collect()
+            Ok(sims.map(|(sim, wanted)| admit(store, sim, &wanted)).collect())
         });
         let verdicts: Vec<_> = verdicts.await.unwrap_or_else(|error| {
             tracing::error!("cannot look SIMs up: {error}");
@@ -52,12 +52,17 @@ impl Admission {
         });
         let mut verdicts = verdicts.into_iter();
         requests.into_iter().map(move |request| {
-            let verdict = verdicts.next().ok_or(Denial::Unavailable.into()).and_then(|verdict| {
-                verdict.map_err(|fate| {
+            let verdict = match verdicts.next() {
+                Some(Ok(verdict)) => verdict.map_err(|fate| {
                     tracing::debug!(imsi = %request.imsi, "refused a SIM: {}", fate.explanation());
                     Refusal { denial: Denial::NotEntitled, fate }
-                })
-            });
+                }),
+                Some(Err(error)) => {
+                    tracing::error!(imsi = %request.imsi, "cannot look the SIM's shares up: {error}");
+                    Err(Denial::Unavailable.into())
+                }
+                None => Err(Denial::Unavailable.into()),
+            };
             (request, verdict)
         })
     }

@@ -1,9 +1,9 @@
 //! What the HSE's thread does alike on a server of its own and on a node of a cluster.
 
-use std::iter;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
+use std::{iter, mem};
 
 use simroot_best::hse::{Changes, Grant, Hse, Outcome, Outgoing, Peer, VectorRequest, Wanted};
 use simroot_best::{RejectReason, Timestamp};
@@ -12,7 +12,8 @@ use tokio::sync::mpsc::Receiver;
 use tracing::{debug, error, info, warn};
 
 use super::admission::Refusal;
-use super::inbox::{Arrivals, Inbox};
+use super::datagrams::Datagrams;
+use super::inbox::Inbox;
 use super::triage::Triage;
 use super::{AfterCommit, HseHandle, Input, Links, Scope, Watched};
 use crate::clock;
@@ -20,6 +21,11 @@ use crate::metrics::HseMetrics;
 use crate::traffic::{Direction, Fate, Record};
 
 const MAX_GROUP: usize = 1024;
+
+/// So many sessions are fetched together. Of many more, the first would be gone from the processor's
+/// cache before their turn.
+const FETCHED_TOGETHER: usize = 64;
+
 pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(250);
 
 /// A stall is logged when it begins, and then about once a minute.
@@ -30,8 +36,10 @@ pub(super) struct Engine {
     pub(super) links: Links,
     pub(super) after_commit: Vec<AfterCommit>,
     inbox: Arc<Inbox>,
-    arrivals: Arrivals,
+    arrivals: Datagrams,
     triage: Triage,
+    /// Those whose turn it is, until they are received or turned away.
+    pub(super) due: Datagrams,
     metrics: HseMetrics,
     handle: HseHandle,
     runtime: Runtime,
@@ -53,15 +61,16 @@ impl Engine {
             links,
             after_commit: Vec::new(),
             inbox,
-            arrivals: Arrivals::default(),
+            arrivals: Datagrams::default(),
             triage: Triage::default(),
+            due: Datagrams::default(),
             handle,
             runtime,
             next_refusal_warning: clock::now(),
         }
     }
 
-    /// Adds what has queued to `inputs`, or else what comes within `sleep`.
+    /// Adds what has queued to `inputs`, or else what comes within `sleep`, and makes datagrams due.
     pub(super) fn wait(
         &mut self,
         queue: &mut Receiver<Input>,
@@ -80,20 +89,36 @@ impl Engine {
             !self.triage.admit(from, datagram, || self.hse.standing(from, datagram))
         });
         self.handle.traffic.count_unread(Fate::Overloaded, shed.count() as u64);
-        self.triage.serve(MAX_GROUP, |from, datagram| inputs.push(Input::Datagram(from, datagram)));
-        self.hse.prefetch(inputs.iter().filter_map(|input| match input {
-            Input::Datagram(_, datagram) => Some(&datagram[..]),
-            _ => None,
-        }));
+        self.triage.serve(MAX_GROUP, &mut self.due);
     }
 
-    /// Gives the HSE a datagram, a call or an answer.
+    /// Gives the HSE the datagrams that are due.
+    pub(super) fn receive(&mut self, now: Timestamp) {
+        let mut due = mem::take(&mut self.due);
+        let mut unfetched = due.iter().map(|(_, datagram)| datagram);
+        for (index, (from, datagram)) in due.iter().enumerate() {
+            if index % FETCHED_TOGETHER == 0 {
+                self.hse.turn_to(unfetched.by_ref().take(FETCHED_TOGETHER));
+            }
+            let outcome = self.hse.receive(now, from, datagram);
+            self.report(now, from, datagram.len(), outcome);
+        }
+        drop(unfetched);
+        due.clear();
+        self.due = due;
+    }
+
+    /// Drops the datagrams that are due, since the database does not work.
+    pub(super) fn turn_away(&mut self, now: Timestamp) {
+        for (from, datagram) in self.due.iter() {
+            self.hse.turn_away(now, from, datagram, Fate::DatabaseStalled);
+        }
+        self.due.clear();
+    }
+
+    /// Gives the HSE a call or an answer.
     pub(super) fn take(&mut self, now: Timestamp, input: Input) {
         match input {
-            Input::Datagram(from, datagram) => {
-                let (len, outcome) = (datagram.len(), self.hse.receive(now, from, datagram));
-                self.report(now, from, len, outcome);
-            }
             Input::Call(_, call) => self.after_commit.push(call(&mut self.hse, now)),
             Input::Answer(_, supply) => supply(&mut self.hse, now),
             Input::Arrivals | Input::DownlinkQueued(_) | Input::Revoked | Input::Stop => {}
@@ -167,7 +192,7 @@ impl Engine {
                 }
             };
             let record = Record::new(now, label, if is_sent { Fate::Sent } else { failure });
-            self.hse.records.push(record.carrying(Direction::Down, to, datagram));
+            self.hse.records.push(record.going(Direction::Down, to), &datagram, None);
         }
     }
 

@@ -1,6 +1,7 @@
 //! The HSE on real sockets and a real store.
 
 mod admission;
+mod datagrams;
 mod downlinks;
 mod engine;
 mod external_keys;
@@ -49,7 +50,6 @@ type Answer = Box<dyn FnOnce(&mut Watched, Timestamp) + Send>;
 type AfterCommit = Box<dyn FnOnce() + Send>;
 
 enum Input {
-    Datagram(Peer, Vec<u8>),
     /// The inbox has datagrams.
     Arrivals,
     /// Something that the HSE asked for. Unlike a call, it is never dropped.
@@ -164,7 +164,7 @@ impl HseHandle {
     /// A datagram that did not come by a socket.
     pub(crate) async fn receive(&self, from: Peer, datagram: Vec<u8>) -> Result<Outcome, Stalled> {
         let scope = Scope::Datagram(datagram.clone());
-        self.call_for(scope, move |hse, now| hse.receive(now, from, datagram)).await
+        self.call_for(scope, move |hse, now| hse.receive(now, from, &datagram)).await
     }
 
     /// How many open sessions one enterprise has, or all have.

@@ -19,7 +19,6 @@ use super::downlinks::Downlinks;
 use super::engine::{Engine, RETRY_PAUSE};
 use super::{AfterCommit, Input};
 use crate::clock;
-use crate::traffic::Fate;
 
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
 
@@ -73,6 +72,10 @@ impl Resident {
             for input in inputs.drain(..) {
                 running &= self.take(now, input);
             }
+            match self.stall {
+                Some(_) => self.engine.turn_away(now),
+                None => self.engine.receive(now),
+            }
             match self.stall.take_if(|stall| stall.retry_at <= now) {
                 Some(stall) => self.commit(stall.group, stall.failures),
                 None if self.stall.is_some() => {}
@@ -101,9 +104,6 @@ impl Resident {
     fn take(&mut self, now: Timestamp, input: Input) -> bool {
         match input {
             Input::Call(..) if self.stall.is_some() => {}
-            Input::Datagram(from, datagram) if self.stall.is_some() => {
-                self.engine.hse.turn_away(now, from, datagram, Fate::DatabaseStalled);
-            }
             Input::DownlinkQueued(binding) => self.downlinks.queued(binding),
             Input::Revoked => {
                 self.revoked = true;

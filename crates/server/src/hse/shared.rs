@@ -17,7 +17,6 @@ use tracing::error;
 use super::engine::{Engine, RETRY_PAUSE};
 use super::{Input, Scope, downlinks};
 use crate::clock;
-use crate::traffic::Fate;
 
 /// How often the store is asked for timers, revocations and other nodes' downlinks.
 const SWEEP_INTERVAL: Duration = Duration::from_millis(200);
@@ -69,16 +68,8 @@ impl Node {
 
     /// Keeps only the answers, of which there are no more than the HSE has asked for.
     fn turn_away(&mut self) {
-        let now = clock::now();
-        for input in mem::take(&mut self.waiting) {
-            match input {
-                Input::Datagram(from, datagram) => {
-                    self.engine.hse.turn_away(now, from, datagram, Fate::DatabaseStalled);
-                }
-                Input::Answer(..) => self.waiting.push(input),
-                _ => {}
-            }
-        }
+        self.engine.turn_away(clock::now());
+        self.waiting.retain(|input| matches!(input, Input::Answer(..)));
     }
 
     fn serve(&mut self, must_sweep: bool) -> Result<()> {
@@ -93,6 +84,9 @@ impl Node {
                 Instant::now() + if is_behind { Duration::ZERO } else { SWEEP_INTERVAL };
         }
         self.waiting.iter().for_each(|input| add_needs(&self.engine.hse, input, &mut needed));
+        for (_, datagram) in self.engine.due.iter() {
+            add_named(&self.engine.hse, datagram, &mut needed);
+        }
         let (cluster, started) = (self.cluster.clone(), Instant::now());
         let is_needed = !(needed.sims.is_empty() && needed.sessions.is_empty());
         let loan = is_needed.then(|| cluster.borrow(&needed, clock::now())).transpose()?;
@@ -103,6 +97,7 @@ impl Node {
         for input in mem::take(&mut self.waiting) {
             self.engine.take(now, input);
         }
+        self.engine.receive(now);
         let hse = &mut self.engine.hse;
         hse.handle_timers(now);
         let heard = HashMap::from_iter(hse.heard_from().iter().map(|one| (one.imsi, self.id)));
@@ -192,19 +187,21 @@ impl Node {
 }
 
 fn add_needs(hse: &Hse, input: &Input, needed: &mut Needed) {
-    let datagram: &[u8] = match input {
-        Input::Datagram(_, datagram) => datagram,
+    match input {
         Input::Answer(scope, _) | Input::Call(scope, _) => match scope {
-            Scope::Datagram(datagram) => datagram,
-            Scope::Sims(sims) => return needed.sims.extend(sims),
+            Scope::Datagram(datagram) => add_named(hse, datagram, needed),
+            Scope::Sims(sims) => needed.sims.extend(sims),
             Scope::NewSession(imsi) => {
                 needed.new_sessions += 1;
-                return needed.sims.push(*imsi);
+                needed.sims.push(*imsi);
             }
         },
-        Input::DownlinkQueued(binding) => return needed.sims.push(binding.imsi),
-        Input::Arrivals | Input::Revoked | Input::Stop => return,
-    };
+        Input::DownlinkQueued(binding) => needed.sims.push(binding.imsi),
+        Input::Arrivals | Input::Revoked | Input::Stop => {}
+    }
+}
+
+fn add_named(hse: &Hse, datagram: &[u8], needed: &mut Needed) {
     let label = hse.label(datagram);
     needed.sessions.extend(label.session);
     needed.sims.extend(label.party.map(|party| party.imsi));

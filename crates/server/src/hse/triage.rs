@@ -7,6 +7,8 @@ use std::collections::VecDeque;
 
 use simroot_best::hse::{Peer, Standing};
 
+use super::datagrams::Datagrams;
+
 /// While fewer wait, all are served in order of arrival.
 const CALM: usize = 8192;
 
@@ -22,8 +24,22 @@ pub(super) struct Triage([Lane; 4]);
 
 #[derive(Default)]
 struct Lane {
-    datagrams: VecDeque<(Peer, Vec<u8>)>,
-    octets: usize,
+    /// The sender and the length of each.
+    datagrams: VecDeque<(Peer, usize)>,
+    octets: VecDeque<u8>,
+}
+
+impl Lane {
+    fn serve(&mut self, count: usize, batch: &mut Datagrams) {
+        let (mut front, mut back) = self.octets.as_slices();
+        for (from, len) in self.datagrams.drain(..count) {
+            // One datagram may lie across the ring's end.
+            let head = front.split_off(..len.min(front.len())).unwrap_or_default();
+            batch.push(from, &[head, back.split_off(..len - head.len()).unwrap_or_default()]);
+        }
+        let left = front.len() + back.len();
+        self.octets.drain(..self.octets.len() - left);
+    }
 }
 
 impl Triage {
@@ -42,24 +58,22 @@ impl Triage {
         let is_calm = first_len < CALM && first_len == self.len();
         let rank = if is_calm { 0 } else { standing() as usize };
         let lane = &mut self.0[rank];
-        let has_room = lane.datagrams.len() < MOST_DATAGRAMS[rank] && lane.octets < MOST_OCTETS;
+        let has_room =
+            lane.datagrams.len() < MOST_DATAGRAMS[rank] && lane.octets.len() < MOST_OCTETS;
         if has_room {
-            lane.octets += datagram.len();
-            lane.datagrams.push_back((from, datagram.into()));
+            lane.octets.extend(datagram);
+            lane.datagrams.push_back((from, datagram.len()));
         }
         has_room
     }
 
-    /// Hands over the next `room` datagrams, or all.
-    pub(super) fn serve(&mut self, mut room: usize, mut take: impl FnMut(Peer, Vec<u8>)) {
+    /// Adds the next `room` datagrams to `batch`, or all.
+    pub(super) fn serve(&mut self, mut room: usize, batch: &mut Datagrams) {
         for rank in 0..self.0.len() {
             let lower = self.0[rank + 1..].iter().map(|lane| lane.datagrams.len().min(RESERVED));
-            let share = room.saturating_sub(lower.sum());
-            let lane = &mut self.0[rank];
-            for (from, datagram) in lane.datagrams.drain(..share.min(lane.datagrams.len())) {
-                (lane.octets, room) = (lane.octets - datagram.len(), room - 1);
-                take(from, datagram);
-            }
+            let share = room.saturating_sub(lower.sum()).min(self.0[rank].datagrams.len());
+            self.0[rank].serve(share, batch);
+            room -= share;
         }
     }
 }
@@ -76,9 +90,27 @@ mod tests {
     }
 
     fn batch(triage: &mut Triage) -> Vec<u8> {
-        let mut served = Vec::new();
-        triage.serve(1024, |_, datagram| served.push(datagram[0]));
-        served
+        let mut served = Datagrams::default();
+        triage.serve(1024, &mut served);
+        served.iter().map(|(_, datagram)| datagram[0]).collect()
+    }
+
+    #[test]
+    fn datagrams_stay_whole_as_the_ring_goes_round() {
+        let (mut triage, mut served) = (Triage::default(), Datagrams::default());
+        let sent = Vec::from_iter((0..2000_i64).map(|number| {
+            let octets = (number..number + number % 97).map(|octet| octet as u8);
+            (Peer::NonIp(number), Vec::from_iter(octets))
+        }));
+        let mut has_wrapped = false;
+        for some in sent.chunks(5) {
+            assert!(some.iter().all(|(from, octets)| triage.admit(*from, octets, || Junk)));
+            has_wrapped |= !triage.0[0].octets.as_slices().1.is_empty();
+            triage.serve(triage.len().saturating_sub(7), &mut served);
+        }
+        triage.serve(7, &mut served);
+        assert!(has_wrapped);
+        assert!(served.iter().eq(sent.iter().map(|(from, octets)| (*from, &octets[..]))));
     }
 
     #[test]

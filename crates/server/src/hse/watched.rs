@@ -1,5 +1,6 @@
 //! The HSE, with a record of what becomes of every datagram.
 
+use std::mem;
 use std::ops::{Deref, DerefMut};
 
 use simroot_aka::Imsi;
@@ -11,12 +12,12 @@ use simroot_best::hse::{
 use simroot_best::{MessageKind, Timestamp};
 
 use super::admission::Refusal;
-use crate::traffic::{Direction, Fate, Record};
+use crate::traffic::{Direction, Fate, Record, Records};
 
 /// Its methods stand in for those of the [`Hse`] that decide a datagram's fate.
 pub(crate) struct Watched {
     hse: Hse,
-    pub(super) records: Vec<Record>,
+    pub(super) records: Records,
     /// Where a datagram is decrypted, so that the record has it as it came.
     opened: Vec<u8>,
 }
@@ -37,30 +38,28 @@ impl DerefMut for Watched {
 
 impl Watched {
     pub(super) fn new(hse: Hse) -> Self {
-        Self { hse, records: Vec::new(), opened: Vec::new() }
+        Self { hse, records: Records::default(), opened: Vec::new() }
     }
 
-    pub(crate) fn receive(&mut self, now: Timestamp, from: Peer, datagram: Vec<u8>) -> Outcome {
-        let (label, opened) = (self.hse.label(&datagram), &mut self.opened);
-        opened.clone_from(&datagram);
+    pub(crate) fn receive(&mut self, now: Timestamp, from: Peer, datagram: &[u8]) -> Outcome {
+        let (label, opened) = (self.hse.label(datagram), &mut self.opened);
+        datagram.clone_into(opened);
         let outcome =
             self.hse.answering(label.party.as_ref(), |hse| hse.receive(now, from, opened));
-        let mut record = Record::of_outcome(now, label, outcome);
-        if outcome == Outcome::Uplink {
-            record.reading = self.hse.latest_reading().map(Box::from);
-        }
-        self.records.push(record.carrying(Direction::Up, from, datagram));
+        let record = Record::of_outcome(now, label, outcome).going(Direction::Up, from);
+        let reading = self.hse.latest_reading().filter(|_| outcome == Outcome::Uplink);
+        self.records.push(record, datagram, reading);
         outcome
     }
 
     /// Records a datagram that the HSE is not given.
-    pub(super) fn turn_away(&mut self, now: Timestamp, from: Peer, datagram: Vec<u8>, fate: Fate) {
-        let record = Record::new(now, self.hse.label(&datagram), fate);
-        self.records.push(record.carrying(Direction::Up, from, datagram));
+    pub(super) fn turn_away(&mut self, now: Timestamp, from: Peer, datagram: &[u8], fate: Fate) {
+        let record = Record::new(now, self.hse.label(datagram), fate);
+        self.records.push(record.going(Direction::Up, from), datagram, None);
     }
 
     pub(crate) fn note(&mut self, party: Option<Party>, fate: Fate) {
-        self.records.push(Record::verdict(party, fate));
+        self.records.push(Record::verdict(party, fate), &[], None);
     }
 
     pub(super) fn supply_identity(
@@ -76,7 +75,7 @@ impl Watched {
                 let label = Label { party, session: None, kind: Some(MessageKind::SessionRequest) };
                 let record =
                     Record { is_revealed: true, ..Record::of_outcome(now, label, outcome) };
-                self.records.push(record.carrying(Direction::Up, from, datagram));
+                self.records.push(record.going(Direction::Up, from), &datagram, None);
             }
             None if answer == Err(Denial::Unavailable) => self.note(None, Fate::SourceUnavailable),
             None => self.note(None, Fate::UnreadableSuci),
@@ -138,7 +137,7 @@ impl Watched {
         if outcome == Outcome::Uplink {
             record.fate = Fate::StoredByEas;
         }
-        self.records.push(record);
+        self.records.push(record, &[], None);
         outcome
     }
 
@@ -149,11 +148,12 @@ impl Watched {
 
     /// The batch was not stored, so its datagrams had no effect.
     pub(super) fn disown_records(&mut self) {
-        self.records
-            .retain(|record| record.direction == Some(Direction::Up) && !record.is_revealed);
-        for record in &mut self.records {
-            (record.fate, record.detail, record.reading) = (Fate::DatabaseStalled, None, None);
-        }
+        mem::take(&mut self.records).drain(|(record, datagram, _)| {
+            if record.direction == Some(Direction::Up) && !record.is_revealed {
+                let record = Record { fate: Fate::DatabaseStalled, detail: None, ..record };
+                self.records.push(record, datagram, None);
+            }
+        });
     }
 
     /// Records a frame that no verdict will come for.

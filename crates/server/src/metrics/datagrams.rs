@@ -50,7 +50,7 @@ impl DatagramMetrics {
     pub(crate) fn count(&self, record: &Record) {
         if let Some(direction) = record.direction.filter(|_| !record.is_revealed) {
             self.datagrams[direction as usize].inc();
-            self.bytes[direction as usize].inc_by(record.datagram.len() as u64);
+            self.bytes[direction as usize].inc_by(record.len as u64);
         }
         if record.fate.is_reading() {
             self.readings.inc();

@@ -17,7 +17,7 @@ use super::scef::{NOTIFICATIONS, Scef};
 use crate::api::problem::{self, Problem};
 use crate::hse::{HseHandle, Stalled};
 use crate::offload::offload;
-use crate::traffic::{Fate, Record};
+use crate::traffic::Fate;
 
 const MAX_BODY_LEN: usize = 16 << 10;
 const MAX_IDENTITY_LEN: usize = 255;
@@ -68,7 +68,7 @@ async fn notified(
         }
         return Ok(StatusCode::NO_CONTENT);
     };
-    let count = |fate| hse.traffic.publish(&mut vec![Record::verdict(None, fate)]);
+    let count = |fate| hse.traffic.note(fate);
     let bad = |detail| {
         count(Fate::InvalidNotification);
         Problem::new(StatusCode::BAD_REQUEST, detail)

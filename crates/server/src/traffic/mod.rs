@@ -7,13 +7,14 @@ mod fate;
 mod overflows;
 mod record;
 mod recorder;
+mod records;
 mod series;
 
-use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use hashbrown::HashMap;
 use simroot_best::Timestamp;
 use simroot_best::hse::Binding;
 use simroot_store::Store;
@@ -29,6 +30,8 @@ pub(crate) use devices::{Activity, Entry, Excerpt};
 pub(crate) use fate::Fate;
 pub(crate) use overflows::Overflows;
 pub(crate) use record::{Direction, Record};
+pub(crate) use records::Records;
+use records::Sighting;
 pub(crate) use series::{Chart, Totals};
 use series::{Drops, Series};
 
@@ -40,7 +43,7 @@ pub(crate) struct Traffic {
     /// The HSE's sockets, by link.
     pub(crate) listeners: Vec<SocketAddr>,
     metrics: DatagramMetrics,
-    inbox: Mutex<Vec<Record>>,
+    inbox: Mutex<Records>,
     unread: Mutex<Drops>,
     arrived: Notify,
     filed: Mutex<Filed>,
@@ -78,17 +81,24 @@ impl Traffic {
     }
 
     /// Takes the records, and leaves their room.
-    pub(crate) fn publish(&self, records: &mut Vec<Record>) {
-        if records.is_empty() {
+    pub(crate) fn publish(&self, records: &mut Records) {
+        if records.len() == 0 {
             return;
         }
         records.iter().for_each(|record| self.metrics.count(record));
         let mut inbox = lock(&self.inbox);
         let room = INBOX_LEN - inbox.len();
         self.metrics.unlogged.inc_by(records.len().saturating_sub(room) as u64);
-        inbox.extend(records.drain(..).take(room));
+        inbox.take_from(records, room);
         drop(inbox);
         self.arrived.notify_one();
+    }
+
+    /// Records a refusal of what belongs to no device.
+    pub(crate) fn note(&self, fate: Fate) {
+        let mut records = Records::default();
+        records.push(Record::verdict(None, fate), &[], None);
+        self.publish(&mut records);
     }
 
     /// Counts datagrams that were dropped unread, and so have no record.

@@ -48,9 +48,8 @@ pub(crate) struct Record {
     pub(crate) peer: Option<Peer>,
     /// `None` for a verdict, which has no datagram.
     pub(crate) direction: Option<Direction>,
-    /// As it was on the air.
-    pub(crate) datagram: Box<[u8]>,
-    pub(crate) reading: Option<Box<[u8]>>,
+    /// Of its datagram.
+    pub(crate) len: usize,
     /// A request with a SUCI, which was counted when it came but only now has an owner.
     pub(crate) is_revealed: bool,
 }
@@ -68,8 +67,7 @@ impl Record {
             detail: None,
             peer: None,
             direction: None,
-            datagram: Box::default(),
-            reading: None,
+            len: 0,
             is_revealed: false,
         }
     }
@@ -91,8 +89,8 @@ impl Record {
         Self { detail, ..Self::new(at, label, fate) }
     }
 
-    pub(crate) fn carrying(self, direction: Direction, peer: Peer, datagram: Vec<u8>) -> Self {
-        Self { direction: Some(direction), peer: Some(peer), datagram: datagram.into(), ..self }
+    pub(crate) fn going(self, direction: Direction, peer: Peer) -> Self {
+        Self { direction: Some(direction), peer: Some(peer), ..self }
     }
 }
 

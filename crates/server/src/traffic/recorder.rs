@@ -9,7 +9,7 @@ use simroot_store::Store;
 use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 
-use super::{Fate, Overflows, Record, Totals, Traffic};
+use super::{Fate, Overflows, Records, Totals, Traffic};
 use crate::clock;
 use crate::locking::lock;
 
@@ -27,11 +27,11 @@ struct Recorder {
     /// When this second began, and the look-ups in it.
     look_ups: (Instant, u32),
     /// The next inbox, which has its room already.
-    spare: Vec<Record>,
+    spare: Records,
 }
 
 pub(super) async fn record(traffic: Arc<Traffic>, store: Arc<dyn Store>) {
-    let (look_ups, spare) = ((Instant::now(), 0), Vec::new());
+    let (look_ups, spare) = ((Instant::now(), 0), Records::default());
     let mut recorder = Recorder { traffic: traffic.clone(), store, look_ups, spare };
     loop {
         traffic.arrived.notified().await;
@@ -55,11 +55,13 @@ impl Recorder {
         let owners: Vec<_> =
             records.iter().map(|record| self.binding(record.label.party.as_ref()?)).collect();
         let mut filed = lock(&self.traffic.filed);
-        for (index, (mut record, &owner)) in records.drain(..).zip(&owners).enumerate() {
+        let (mut index, mut unlogged) = (0, 0);
+        records.drain(|(mut record, datagram, reading)| {
             if index % PREFETCHED == 0 {
                 filed.devices.prefetch(owners[index..].iter().take(PREFETCHED).flatten().copied());
             }
-            let Record { at, fate, .. } = record;
+            let (at, fate, owner) = (record.at, record.fate, owners[index]);
+            index += 1;
             let totals = if record.is_revealed {
                 Totals::without_airtime(&record)
             } else {
@@ -69,10 +71,12 @@ impl Recorder {
             // The name of an enterprise may be long, and has served.
             record.label.party = None;
             if let Some(owner) = owner.or_else(|| filed.devices.last_owner(record.label.session?)) {
-                let totals = filed.devices.add(owner, record);
+                let (totals, is_logged) = filed.devices.add(owner, (record, datagram, reading));
+                unlogged += u64::from(!is_logged);
                 filed.enterprises.entry(owner.enterprise).or_default().add(at, totals, fate);
             }
-        }
+        });
+        self.traffic.metrics.unlogged.inc_by(unlogged);
         let unread = mem::take(&mut *lock(&self.traffic.unread));
         for (fate, dropped) in unread.0 {
             filed.everything.add(clock::now(), Totals { dropped, ..Totals::default() }, fate);

@@ -26,7 +26,7 @@ impl Totals {
         let mut totals = Self::without_airtime(record);
         if let Some(direction) = record.direction {
             totals.datagrams[direction as usize] = 1;
-            totals.bytes[direction as usize] = record.datagram.len() as u64;
+            totals.bytes[direction as usize] = record.len as u64;
         }
         totals
     }

@@ -1,5 +1,6 @@
 //! Each device's totals and latest records, within a fixed amount of memory.
 
+mod budget;
 mod roll;
 mod tally;
 
@@ -12,15 +13,10 @@ use hashbrown::HashMap;
 use simroot_best::hse::{Binding, Peer};
 use simroot_best::{MessageKind, SessionId, Timestamp};
 
-use super::{Direction, Fate, Record, Totals};
+use super::{Direction, Fate, Record, Sighting, Totals};
+use budget::{BUDGET, Budget, LOG_COST};
 use roll::Roll;
 use tally::Tally;
-
-/// For all logs together. Beyond it, the logs that have been quiet longest go.
-const BUDGET: usize = 16 << 20;
-
-/// Once that is spent, so many logs are opened in a second. More would only sweep each other out.
-const NEW_LOGS_A_SECOND: u32 = 2000;
 
 /// A log keeps this many entries that only its device can cause, and as many that anyone can.
 const SHELF_LEN: usize = 100;
@@ -29,8 +25,7 @@ const SHELF_LEN: usize = 100;
 const FOLLOWED_SHELF_LEN: usize = 2000;
 const FOLLOWED_FOR: Duration = Duration::from_secs(90);
 
-/// What a log costs beside its entries, and an entry beside its octets, with room for slack.
-const LOG_COST: usize = 512;
+/// What an entry costs beside its octets, with room for slack.
 const ENTRY_COST: usize = 2 * size_of::<Entry>();
 
 #[derive(Clone)]
@@ -38,6 +33,9 @@ pub(crate) struct Entry {
     /// Rises by one for each entry of the device.
     pub(crate) id: u64,
     pub(crate) record: Record,
+    /// As it was on the air.
+    pub(crate) datagram: Box<[u8]>,
+    pub(crate) reading: Option<Box<[u8]>>,
     /// It names the device's session, but from another address and without proof. Session IDs are
     /// reused, so it may well be another enterprise's.
     pub(crate) is_foreign: bool,
@@ -45,9 +43,7 @@ pub(crate) struct Entry {
 
 impl Entry {
     fn cost(&self) -> usize {
-        ENTRY_COST
-            + self.record.datagram.len()
-            + self.record.reading.as_ref().map_or(0, |r| r.len())
+        ENTRY_COST + self.datagram.len() + self.reading.as_ref().map_or(0, |reading| reading.len())
     }
 }
 
@@ -96,26 +92,15 @@ pub(super) struct Devices {
     devices: Roll,
     /// The last verified session of each log, which explains what comes after its end.
     sessions: HashMap<SessionId, Binding>,
-    /// Those that have a log, in the order of the sweep.
-    logged: VecDeque<Binding>,
-    cost: usize,
-    /// A second, and how many logs have displaced others in it.
-    displacing: (u64, u32),
+    budget: Budget,
     /// IDs begin above this, and so above those of an earlier run.
     base_id: u64,
 }
 
 impl Devices {
     pub(super) fn new(started: Timestamp) -> Self {
-        let (devices, sessions, logged) = Default::default();
-        Self {
-            devices,
-            sessions,
-            logged,
-            cost: 0,
-            displacing: (0, 0),
-            base_id: started.as_millis() * 1000,
-        }
+        let (devices, sessions, budget) = Default::default();
+        Self { devices, sessions, budget, base_id: started.as_millis() * 1000 }
     }
 
     pub(super) fn last_owner(&self, session: SessionId) -> Option<Binding> {
@@ -130,12 +115,13 @@ impl Devices {
         self.devices.get(&binding).map(activity).unwrap_or_default()
     }
 
-    /// Returns what it adds to the device's totals.
-    pub(super) fn add(&mut self, binding: Binding, record: Record) -> Totals {
-        if self.devices.enter(binding).log.is_some() || self.may_open_log(record.at) {
-            self.open_log(binding);
+    /// Returns what it adds to the device's totals, and whether its log has taken it.
+    pub(super) fn add(&mut self, binding: Binding, sighting: Sighting) -> (Totals, bool) {
+        let ((record, datagram, reading), device) = (sighting, self.devices.enter(binding));
+        if device.log.is_some() || self.budget.may_open_log(record.at) {
+            self.budget.open_log(device);
         }
-        let Device { tally, last_seen, trouble, entries, log, .. } = self.devices.enter(binding);
+        let Device { tally, last_seen, trouble, entries, log, .. } = device;
         let peers = log.as_ref().map_or([None; 2], |log| log.peers);
         let (fate, is_foreign) = (record.fate, is_foreign(&record, peers));
         let totals =
@@ -150,7 +136,7 @@ impl Devices {
         }
         *entries += 1;
 
-        let Some(log) = log else { return totals };
+        let Some(log) = log else { return (totals, false) };
         if fate.proves_sender() {
             log.peers[0] = record.peer;
             if log.session != record.label.session {
@@ -163,10 +149,11 @@ impl Devices {
         }
         let room = if record.at < log.followed_until { FOLLOWED_SHELF_LEN } else { SHELF_LEN };
         let shelf = &mut log.shelves[usize::from(!log.is_own(&record))];
-        let entry = Entry { id: self.base_id + *entries, record, is_foreign };
+        let (datagram, reading) = (datagram.into(), reading.map(Box::from));
+        let entry = Entry { id: self.base_id + *entries, record, datagram, reading, is_foreign };
         let surplus = (shelf.len() + 1).saturating_sub(room);
-        self.cost -= shelf.drain(..surplus).map(|old| old.cost()).sum::<usize>();
-        self.cost += entry.cost();
+        self.budget.cost -= shelf.drain(..surplus).map(|old| old.cost()).sum::<usize>();
+        self.budget.cost += entry.cost();
         if shelf.capacity() == 0 {
             // Most logs are swept out with a reading and its Receipt.
             shelf.reserve_exact(2);
@@ -174,12 +161,12 @@ impl Devices {
         shelf.push_back(entry);
         shelf.shrink_to(2 * shelf.len());
         self.sweep();
-        totals
+        (totals, true)
     }
 
     /// Makes more room in the device's log for a while.
     pub(super) fn follow(&mut self, binding: Binding, now: Timestamp) {
-        self.open_log(binding).followed_until = now.after(FOLLOWED_FOR);
+        self.budget.open_log(self.devices.enter(binding)).followed_until = now.after(FOLLOWED_FOR);
         self.sweep();
     }
 
@@ -202,41 +189,19 @@ impl Devices {
         self.devices.prefetch(bindings);
     }
 
-    fn may_open_log(&mut self, now: Timestamp) -> bool {
-        if self.cost < BUDGET - BUDGET / 64 {
-            return true;
-        }
-        let (second, count) = &mut self.displacing;
-        if mem::replace(second, now.as_millis() / 1000) != *second {
-            *count = 0;
-        }
-        *count = count.saturating_add(1);
-        *count <= NEW_LOGS_A_SECOND
-    }
-
-    fn open_log(&mut self, binding: Binding) -> &mut Log {
-        let log = self.devices.enter(binding).log.get_or_insert_with(|| {
-            self.logged.push_back(binding);
-            self.cost += LOG_COST;
-            Box::default()
-        });
-        log.was_used = true;
-        log
-    }
-
     /// The clock algorithm: a log that was used since the last pass gets another round.
     fn sweep(&mut self) {
-        while self.cost > BUDGET
-            && let Some(binding) = self.logged.pop_front()
+        while self.budget.cost > BUDGET
+            && let Some(binding) = self.budget.logged.pop_front()
             && let Some(device) = self.devices.get_mut(&binding)
         {
             match device.log.take_if(|log| !mem::take(&mut log.was_used)) {
                 Some(log) => {
-                    self.cost -=
+                    self.budget.cost -=
                         LOG_COST + log.shelves.iter().flatten().map(Entry::cost).sum::<usize>();
                     forget_session(&mut self.sessions, &log, binding);
                 }
-                None => self.logged.push_back(binding),
+                None => self.budget.logged.push_back(binding),
             }
         }
     }

@@ -8,9 +8,10 @@ fn device(number: u32) -> Binding {
     Binding { imsi: format!("00101{number:010}").parse().unwrap(), enterprise: 1 }
 }
 
-fn datagram(fate: Fate, source: i64, len: usize) -> Record {
+fn datagram(fate: Fate, source: i64, len: usize) -> Sighting<'static> {
     let label = Label { session: "2f".parse().ok(), ..Label::default() };
-    Record::new(NOW, label, fate).carrying(Direction::Up, Peer::NonIp(source), vec![0; len])
+    let record = Record::new(NOW, label, fate).going(Direction::Up, Peer::NonIp(source));
+    (Record { len, ..record }, &[0; 1500][..len], None)
 }
 
 #[test]
@@ -38,8 +39,8 @@ fn all_logs_share_a_budget_and_busy_ones_stay() {
     }
     let logs = (0..50_000).filter_map(|number| devices.devices.get(&device(number))?.log.as_ref());
     let cost = |log: &Log| LOG_COST + log.shelves.iter().flatten().map(Entry::cost).sum::<usize>();
-    assert_eq!(logs.map(|log| cost(log)).sum::<usize>(), devices.cost);
-    assert!((BUDGET - 4096..=BUDGET).contains(&devices.cost));
+    assert_eq!(logs.map(|log| cost(log)).sum::<usize>(), devices.budget.cost);
+    assert!((BUDGET - 4096..=BUDGET).contains(&devices.budget.cost));
     assert_eq!(devices.excerpt(device(0), None, 1000).entries.len(), 49);
     let quiet = devices.excerpt(device(1), None, 1000);
     assert_eq!((quiet.entries.len(), quiet.missed), (0, 1));
@@ -63,14 +64,16 @@ fn a_follower_gets_a_burst_whole_and_by_pages() {
 #[test]
 fn a_crowd_displaces_logs_slowly_and_is_still_counted() {
     let mut devices = Devices::new(NOW);
-    (1..50_000)
-        .for_each(|number| _ = devices.add(device(number), datagram(Fate::Reading, 1, 1500)));
+    let add = |number| devices.add(device(number), datagram(Fate::Reading, 1, 1500)).1;
+    let logged = Vec::from_iter((1..50_000).map(add));
+    assert_eq!((logged.first(), logged.last()), (Some(&true), Some(&false)));
     let seen = |devices: &Devices| {
         let Excerpt { entries, missed, .. } = devices.excerpt(device(49_999), None, 10);
         (entries.len(), missed, devices.activity(device(49_999)).totals.readings)
     };
     assert_eq!(seen(&devices), (0, 1, 1));
-    let later = Record { at: NOW.after(Duration::from_secs(1)), ..datagram(Fate::Reading, 1, 13) };
+    let mut later = datagram(Fate::Reading, 1, 13);
+    later.0.at = NOW.after(Duration::from_secs(1));
     devices.add(device(49_999), later);
     assert_eq!(seen(&devices), (1, 1, 2));
 }
