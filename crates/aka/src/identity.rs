@@ -77,7 +77,10 @@ impl FromStr for Imsi {
 
 impl fmt::Display for Imsi {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write_digits(f, self.digits())
+        // In one write, since a server does this for every reading.
+        let text: [u8; 15] = core::array::from_fn(|index| b'0' + self.nibble(index + 1));
+        let len = text.iter().take_while(|digit| digit.is_ascii_digit()).count();
+        f.write_str(str::from_utf8(&text[..len]).map_err(|_| fmt::Error)?)
     }
 }
 

@@ -3,9 +3,10 @@
 //! A pass writes each session once however often it has sent, and in the order of the table, so
 //! that each page is written once too.
 
-use std::collections::HashMap;
 use std::thread;
 use std::time::Duration;
+
+use hashbrown::HashMap;
 
 use crate::sql::{execute, execute_each, only, visit};
 use crate::{Database, Result};

@@ -1,5 +1,6 @@
 //! The store as one SQLite file.
 
+mod appending;
 mod files;
 mod folding;
 mod sessions;

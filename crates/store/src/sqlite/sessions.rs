@@ -3,15 +3,11 @@
 //! Updating a random row costs far more than appending one, so a reading never touches its
 //! session's row. It carries the session's progress, and that is folded into the row later.
 
-use std::fmt::Write;
-use std::sync::LazyLock;
-
-use simroot_best::hse::Uplinks;
-
+use super::appending::append;
 use super::folding;
 use crate::database::Engine;
-use crate::sql::{Sql, Value, execute, only, params, visit};
-use crate::tables::{millis, recover, revocation, settle_downlinks};
+use crate::sql::{execute, only, params, visit};
+use crate::tables::{recover, revocation, settle_downlinks};
 use crate::{Commit, Database, Error, Result, Revocation, Sessions};
 
 pub(crate) fn row_name(id: i64) -> Vec<u8> {
@@ -82,38 +78,4 @@ impl Sessions for Database {
     fn recover_from_rollback(&self) -> Result<()> {
         recover(self)
     }
-}
-
-/// Starting a statement costs more than adding a row, so most rows go in 32 at a time. A failure
-/// ends the transaction anyway, and `OR FAIL` spares each statement a journal of its own.
-fn append(transaction: &Sql, uplinks: &Uplinks) -> Result<()> {
-    const COLUMNS: usize = 7;
-    const ROWS: [usize; 2] = [32, 1];
-    static STATEMENTS: LazyLock<[String; 2]> = LazyLock::new(|| {
-        let columns = "enterprise, imsi, session, counter, received_at, payload, progress";
-        let values = |rows| vec!["(?, ?, ?, ?, ?, ?, ?)"; rows].join(", ");
-        ROWS.map(|rows| format!("INSERT OR FAIL INTO uplinks ({columns}) VALUES {}", values(rows)))
-    });
-    let mut imsis = String::new();
-    uplinks.iter().for_each(|uplink| _ = write!(imsis, "{} ", uplink.imsi));
-    let mut values = Vec::with_capacity(COLUMNS * uplinks.len());
-    for (uplink, imsi) in uplinks.iter().zip(imsis.split(' ')) {
-        let row: [_; COLUMNS] = [
-            Value::Integer(uplink.enterprise),
-            Value::Text(imsi),
-            Value::Integer(uplink.session.value() as i64),
-            Value::Integer(uplink.counter.into()),
-            Value::Integer(millis(uplink.received_at)),
-            Value::Octets(uplink.payload),
-            Value::Octets(uplink.progress),
-        ];
-        values.extend(row);
-    }
-    let mut rest = &values[..];
-    for (sql, rows) in STATEMENTS.iter().zip(ROWS) {
-        while let Some(values) = rest.split_off(..COLUMNS * rows) {
-            execute(transaction, sql, values)?;
-        }
-    }
-    Ok(())
 }
