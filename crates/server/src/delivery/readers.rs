@@ -19,6 +19,9 @@ pub(crate) const MAX_STREAMS: usize = 16;
 /// How often the log is looked at while uplinks keep coming.
 const LOOK_INTERVAL: Duration = Duration::from_millis(20);
 
+/// Waking an enterprise's readers in vain costs about as much as looking at so many uplinks.
+const UPLINKS_PER_WAKING: i64 = 100;
+
 /// What the readers of one enterprise's log share.
 pub(super) struct Readers {
     pub(super) arrivals: watch::Sender<()>,
@@ -68,7 +71,23 @@ impl Delivery {
         received_at < clock::ago(self.retention.warning_age())
     }
 
-    /// Wakes only the enterprises that have news, so that idle integrations cost nothing.
+    /// Wakes only the enterprises that have uplinks after `seen`, so that idle integrations cost
+    /// nothing; or all, if that is cheaper than finding out. Returns the last uplink's ID.
+    fn wake_readers(&self, mut seen: i64) -> simroot_store::Result<i64> {
+        let last = self.store.last_uplink()?;
+        let readers = lock(&self.readers);
+        if last - seen > UPLINKS_PER_WAKING * readers.len() as i64 {
+            readers.values().for_each(|readers| readers.arrivals.send_replace(()));
+            return Ok(last);
+        }
+        drop(readers);
+        for (enterprise, last) in self.store.arrivals(seen)? {
+            seen = seen.max(last);
+            lock(&self.readers).get(&enterprise).inspect(|one| one.arrivals.send_replace(()));
+        }
+        Ok(seen)
+    }
+
     pub(super) async fn announce_arrivals(
         self: Arc<Self>,
         mut stored: watch::Receiver<()>,
@@ -76,13 +95,9 @@ impl Delivery {
     ) {
         loop {
             sleep(LOOK_INTERVAL).await;
-            match offload(&self.store, move |store| store.arrivals(seen)).await {
-                Ok(arrivals) => {
-                    for (enterprise, last) in arrivals {
-                        seen = seen.max(last);
-                        self.readers_of(enterprise, |readers| readers.arrivals.send_replace(()));
-                    }
-                }
+            let delivery = self.clone();
+            match offload(&self.store, move |_| delivery.wake_readers(seen)).await {
+                Ok(last) => seen = last,
                 Err(error) => {
                     tracing::error!("cannot look for new uplinks: {error}");
                     sleep(FIRST_PAUSE).await;

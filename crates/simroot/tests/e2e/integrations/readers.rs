@@ -71,6 +71,32 @@ fn a_stream_follows_the_log_and_resumes_after_its_last_event() {
 }
 
 #[test]
+fn a_stream_is_woken_by_a_burst_and_by_the_reading_after_it() {
+    use nix::sys::signal::Signal;
+    let site = Installation::new();
+    let mut events = Events::open(&site, &site.operator_token(), "", None).unwrap();
+    let mut texts = |count| Vec::from_iter(events.by_ref().take(count).map(|one| text_of(&one.2)));
+    let mut station = Station::with(1, |config| config.receipts = false);
+    station.device.send(b"first").unwrap();
+    station.run_until(site.hse(), simroot_best::device::Event::Established);
+    let mut send = |text: &str| {
+        station.step(site.hse(), std::time::Duration::from_micros(1));
+        station.device.send(text.as_bytes()).unwrap();
+        station.step(site.hse(), std::time::Duration::from_micros(1));
+    };
+    send("second");
+    assert_eq!(texts(2), ["first", "second"]);
+
+    // So many at once that the server does not look up whose they are.
+    site.signal(Signal::SIGSTOP);
+    numbers(0..120).iter().for_each(|number| send(number));
+    site.signal(Signal::SIGCONT);
+    assert_eq!(texts(120), numbers(0..120));
+    send("last");
+    assert_eq!(texts(1), ["last"]);
+}
+
+#[test]
 fn streams_are_bounded_and_end_with_their_token() {
     let mut site = Installation::empty();
     site.start();
