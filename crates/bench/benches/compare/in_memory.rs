@@ -117,7 +117,7 @@ impl Network {
 
 /// Per CPU-second. As with the peers, the same devices come again, and each session replaces one.
 pub(crate) fn handshakes() -> f64 {
-    const ROUNDS: usize = 1000;
+    const ROUNDS: usize = 300;
     const SIMS: usize = 64;
     let (mut network, mut spent) = (Network::new(0..SIMS, CCM_8), Duration::ZERO);
     for _ in 0..ROUNDS {
@@ -164,7 +164,7 @@ pub(crate) fn receptions() -> f64 {
 }
 
 fn messages(handle: fn(&mut Network, &mut [Vec<u8>])) -> f64 {
-    const ROUNDS: usize = 2000;
+    const ROUNDS: usize = 1000;
     let (mut network, mut meters) = (Network::new(0..1, CCM_8), [Meter::new(0, false)]);
     network.connect(&mut meters, &mut Duration::default(), &mut |_| {});
     let (mut spent, mut datagrams) = (Duration::ZERO, vec![Vec::new(); BATCH]);

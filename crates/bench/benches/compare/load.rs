@@ -42,12 +42,7 @@ pub(crate) struct Load {
     /// One device in so many asks for Receipts.
     stride: usize,
     sessions: HashMap<SessionId, usize>,
-}
-
-fn shuffled(numbers: impl Iterator<Item = usize>) -> Vec<usize> {
-    let mut numbers = Vec::from_iter(numbers);
-    fastrand::Rng::with_seed(1).shuffle(&mut numbers);
-    numbers
+    random: fastrand::Rng,
 }
 
 fn socket() -> UdpSocket {
@@ -74,14 +69,25 @@ fn send(socket: &UdpSocket, datagrams: &mut [Vec<u8>], to: &SockaddrStorage) {
 impl Load {
     /// The devices connect in no order of IMSI, as in the field.
     pub(crate) fn new(devices: usize, receipts: Receipts) -> Self {
-        let (sims, stride) = (shuffled(0..devices).into_iter().enumerate(), receipts as usize);
+        let (mut sims, mut random) = (Vec::from_iter(0..devices), fastrand::Rng::with_seed(1));
+        random.shuffle(&mut sims);
+        let (sims, stride) = (sims.into_iter().enumerate(), receipts as usize);
         let meters = sims.map(|(index, sim)| Meter::new(sim, index % stride == 0)).collect();
-        Self { meters, stride, sessions: HashMap::new() }
+        Self { meters, stride, sessions: HashMap::new(), random }
     }
 
     /// Gives every device a session, in a new database. It is much faster than [`Self::connect`].
     pub(crate) fn store_sessions(&mut self, database: &Path) {
         in_memory::store_sessions(&mut self.meters, database);
+    }
+
+    /// Puts the devices in a new order. Taking them as they lie then spares the sender the waits for
+    /// memory that the server has.
+    fn mix(&mut self) {
+        for index in 0..self.meters.len() {
+            let earlier = self.random.usize(..=index / self.stride) * self.stride;
+            self.meters.swap(index, index - earlier);
+        }
         let ids = self.meters.iter().map(|meter| meter.device.session_id().unwrap());
         self.sessions = ids.zip(0..).collect();
     }
@@ -125,10 +131,12 @@ impl Load {
     /// Every device sends at least once, in another order than they connected in. Returns how many readings they
     /// sent, and how many a second.
     pub(crate) fn send_readings(&mut self, servers: &[SocketAddr], time: Duration) -> (f64, f64) {
+        self.mix();
         let socket = socket();
         socket2::SockRef::from(&socket).set_recv_buffer_size(4 << 20).unwrap();
         let (all, stride) = (0..self.meters.len(), self.stride);
-        let turns = |asks| shuffled(all.clone().filter(|index| (index % stride == 0) == asks));
+        let turns =
+            |asks| Vec::from_iter(all.clone().filter(|index| (index % stride == 0) == asks));
         let mut turns = [false, true].map(|asks| turns(asks).into_iter().cycle());
         let mut servers = servers.iter().map(|&one| SockaddrStorage::from(one)).cycle();
         let mut incoming = MultiHeaders::<()>::preallocate(CALL_LEN, None);

@@ -56,6 +56,8 @@ enum Part {
     Receipts,
     /// A million sessions against 100,000, and start-up
     Scale,
+    /// A million handshakes over the sockets, and the memory that they leave
+    Connect,
     /// SNOW 3G and ZUC
     Algorithms,
     /// One node and two on PostgreSQL
@@ -74,16 +76,18 @@ impl Bench {
         text.split_whitespace().map(|number| number.parse().unwrap()).collect()
     }
 
-    /// Runs take turns, so that a busy moment does not favour one side, and each side's best counts.
+    /// Short runs take turns, and all of them count, so that both sides meet the same busy moments.
     fn beside_dtls(&self, row: Row, theirs: &str, ours: fn() -> f64) -> Row {
-        let (mut best, mut peers) = (0.0_f64, DTLS.map(|(_, name)| (name, 0.0_f64)));
+        // Seconds for one, summed over the turns.
+        let (mut own, mut peers) = (0.0, DTLS.map(|(_, name)| (name, 0.0)));
         for _ in 0..TURNS {
-            best = best.max(ours());
-            for ((program, _), (_, rate)) in DTLS.iter().zip(&mut peers) {
-                *rate = rate.max(self.peer(program, theirs)[0]);
+            own += ours().recip();
+            for ((program, _), (_, seconds)) in DTLS.iter().zip(&mut peers) {
+                *seconds += self.peer(program, theirs)[0].recip();
             }
         }
-        row.ours(best).beside_best(peers)
+        let rate = |seconds| f64::from(TURNS) / seconds;
+        row.ours(rate(own)).beside_best(peers.map(|(name, seconds)| (name, rate(seconds))))
     }
 
     fn load_time(&self) -> Duration {
@@ -93,22 +97,22 @@ impl Bench {
 
 /// Each peer's program and name.
 const DTLS: [(&str, &str); 2] = [("mbedtls", "Mbed TLS"), ("openssl", "OpenSSL")];
-const TURNS: usize = 5;
+const TURNS: u32 = 30;
 
 fn main() {
     let bench = Bench::parse();
     let (wants, mut report) = (|part| bench.parts.contains(&part), Report::new(bench.json));
     if wants(Part::Handshake) {
         let row = Row::rate("handshake", "per CPU-second").at_least(10.0);
-        report.add(bench.beside_dtls(row, "handshake 300", in_memory::handshakes));
+        report.add(bench.beside_dtls(row, "handshake 100", in_memory::handshakes));
     }
     if wants(Part::Open) {
         let row = Row::rate("open", "per CPU-second").at_least(2.5);
-        report.add(bench.beside_dtls(row, "open 2000", in_memory::openings));
+        report.add(bench.beside_dtls(row, "open 500", in_memory::openings));
     }
     if wants(Part::Receive) {
         let row = Row::rate("receive", "per CPU-second");
-        report.add(bench.beside_dtls(row, "open 2000", in_memory::receptions));
+        report.add(bench.beside_dtls(row, "open 500", in_memory::receptions));
     }
     whole_server::on_sqlite(&bench, &mut report);
     if wants(Part::Algorithms) {

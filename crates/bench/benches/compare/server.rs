@@ -7,6 +7,9 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
 use crate::Bench;
 use crate::devices::{imsi, keys};
 
@@ -76,6 +79,14 @@ impl Server {
         fs::write(self.data.join("sims.csv"), file).unwrap();
         self.run("enterprise add acme");
         self.run("sim import sims.csv --enterprise acme");
+    }
+
+    /// Runs `work` while the server is stopped, so that none of its own work falls in that time.
+    pub(crate) fn paused(&self, work: impl FnOnce()) {
+        let process = Pid::from_raw(self.process.id() as i32);
+        kill(process, Signal::SIGSTOP).unwrap();
+        work();
+        kill(process, Signal::SIGCONT).unwrap();
     }
 
     pub(crate) fn cpu_seconds(&self) -> f64 {

@@ -3,16 +3,21 @@
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
+use crate::bare_sqlite::BareSqlite;
 use crate::load::{Load, Receipts};
 use crate::report::{Report, Row};
 use crate::server::Server;
-use crate::{Bench, DTLS, Part, bare_sqlite};
+use crate::{Bench, DTLS, Part};
 
 /// A million of theirs would not fit in memory.
 const DTLS_SESSIONS: usize = 20_000;
+const MILLION: usize = 1_000_000;
 const CONNECTING: usize = 50_000;
 /// For the rows that have no target.
 const SHORT_LOAD: Duration = Duration::from_secs(10);
+/// A machine's speed drifts, so the server and bare SQLite take turns of these lengths.
+const OUR_TURN: Duration = Duration::from_secs(5);
+const PEERS_TURN: Duration = Duration::from_secs(1);
 
 struct Figures {
     start_seconds: f64,
@@ -22,7 +27,12 @@ struct Figures {
 }
 
 /// Starts a server on stored sessions, and sends it readings.
-fn measure(bench: &Bench, sessions: usize, load_time: Duration) -> Figures {
+fn measure(
+    bench: &Bench,
+    sessions: usize,
+    load_time: Duration,
+    mut peer: Option<&mut BareSqlite>,
+) -> Figures {
     let [data, unused] = [(); 2].map(|()| tempfile::tempdir().unwrap());
     let empty = Server::start(bench, unused.path(), None).resident_bytes();
     let (mut load, database) = (Load::new(sessions, Receipts::Few), data.path().join("simroot.db"));
@@ -30,7 +40,13 @@ fn measure(bench: &Bench, sessions: usize, load_time: Duration) -> Figures {
     let starting = Instant::now();
     let server = Server::start(bench, data.path(), None);
     let (start_seconds, before) = (starting.elapsed().as_secs_f64(), server.cpu_seconds());
-    let (readings, readings_per_second) = load.send_readings(&[server.address], load_time);
+    let (mut readings, mut seconds) = (0.0, 0.0);
+    while readings == 0.0 || seconds < load_time.as_secs_f64() {
+        let (sent, rate) = load.send_readings(&[server.address], OUR_TURN.min(load_time));
+        (readings, seconds) = (readings + sent, seconds + sent / rate);
+        peer.iter_mut().for_each(|peer| server.paused(|| peer.append_for(PEERS_TURN)));
+    }
+    let readings_per_second = readings / seconds;
     let cpu_micros_per_reading = (server.cpu_seconds() - before) * 1e6 / readings;
     thread::sleep(Duration::from_secs(1));
     let bytes_per_session = (server.resident_bytes() - empty) / sessions as f64;
@@ -52,20 +68,34 @@ fn connect_and_report(nodes: &[Server], name: &str, report: &mut Report) {
     add("receipted", load.send_readings(&addresses, SHORT_LOAD).1);
 }
 
+/// A million devices connect to a server that has no session yet, and then fall silent.
+fn connect_a_million(bench: &Bench, report: &mut Report) {
+    let data = tempfile::tempdir().unwrap();
+    Server::start(bench, data.path(), None).import(MILLION);
+    let server = Server::start(bench, data.path(), None);
+    let empty = server.resident_bytes();
+    let rate = Load::new(MILLION, Receipts::All).connect(&[server.address]);
+    report.add(Row::rate("million-handshakes", "per second").ours(rate));
+    thread::sleep(Duration::from_secs(1));
+    let row = Row::cost("million-connected", "bytes a session").up_to(500.0);
+    report.add(row.ours((server.resident_bytes() - empty) / MILLION as f64));
+}
+
 pub(crate) fn on_sqlite(bench: &Bench, report: &mut Report) {
     let [memory, durable, scale] =
         [Part::Memory, Part::Durable, Part::Scale].map(|part| bench.parts.contains(&part));
     let load_time = if scale { bench.load_time() } else { Duration::ZERO };
-    let large = (memory || scale).then(|| measure(bench, 1_000_000, load_time));
+    let large = (memory || scale).then(|| measure(bench, MILLION, load_time, None));
     if let Some(large) = large.as_ref().filter(|_| memory) {
         let arguments = format!("memory {DTLS_SESSIONS}");
         let peers = DTLS.map(|(program, name)| (name, bench.peer(program, &arguments)[0]));
         let row = Row::cost("memory", "bytes a session").at_least(5.0).up_to(500.0);
         report.add(row.ours(large.bytes_per_session).beside_best(peers));
     }
-    let small = (durable || scale).then(|| measure(bench, 100_000, bench.load_time()));
-    if let Some(small) = small.as_ref().filter(|_| durable) {
-        let peer = bare_sqlite::appends(bench.load_time().min(SHORT_LOAD));
+    let mut peer = durable.then(BareSqlite::new);
+    let small =
+        (durable || scale).then(|| measure(bench, 100_000, bench.load_time(), peer.as_mut()));
+    if let Some((small, peer)) = small.as_ref().zip(peer.map(|peer| peer.rows_per_second())) {
         let row = Row::rate("durable", "per second").at_least(0.25);
         report.add(row.ours(small.readings_per_second).beside("bare SQLite", peer));
     }
@@ -74,6 +104,9 @@ pub(crate) fn on_sqlite(bench: &Bench, report: &mut Report) {
         let server = Server::start(bench, data.path(), None);
         server.import(CONNECTING);
         connect_and_report(&[server], "sqlite", report);
+    }
+    if bench.parts.contains(&Part::Connect) {
+        connect_a_million(bench, report);
     }
     if let (Some(large), Some(small), true) = (large, small, scale) {
         let mut add = |row: Row, figure: fn(&Figures) -> f64| {
