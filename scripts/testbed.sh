@@ -44,9 +44,13 @@ build_firmware() {
     --target-dir "$build" --target "$1" --features "$2")
 }
 
+build_bridge() {
+  (cd firmware && cargo build --quiet --locked --target-dir "$build" -p bridge)
+}
+
 build_tools() {
   [[ -x "$simroot" ]] || cargo build --locked -p simroot
-  (cd firmware && cargo build --quiet --locked --target-dir "$build" -p bridge)
+  build_bridge
 }
 
 # start FILE COMMAND...: runs COMMAND in the background, and waits until FILE has content.
