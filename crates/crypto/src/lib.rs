@@ -8,6 +8,8 @@
 mod algorithms;
 #[cfg(any(feature = "kasumi", feature = "snow3g", feature = "zuc"))]
 mod bits;
+#[cfg(any(feature = "snow3g", feature = "zuc"))]
+mod carryless;
 #[cfg(feature = "suci")]
 mod ecies;
 #[cfg(feature = "kasumi")]

@@ -4,7 +4,7 @@ use zeroize::{Zeroize, Zeroizing};
 
 use crate::bits::{Bits, xor_keystream};
 use crate::tables::{Field, table};
-use crate::{Direction, Position};
+use crate::{Direction, Position, carryless};
 
 /// f8 (TS 35.215 3), which is also 128-EEA1.
 pub(crate) fn uea2(key: &[u8; 16], position: Position, data: &mut [u8]) {
@@ -25,38 +25,21 @@ pub(crate) fn uia2(
     let direction = direction as u32;
     let mut snow = Snow3g::default();
     snow.initialise(key, [fresh ^ direction << 15, count ^ direction << 31, fresh, count]);
-    let mut factor = Factor([0; 64]);
-    let mut eval = Zeroizing::new(0);
-    factor.draw(&mut snow);
+    let mut draw = || Zeroizing::new(u64::from(snow.word()) << 32 | u64::from(snow.word()));
+    let (p, q, mut eval) = (draw(), draw(), Zeroizing::new(0));
     for index in 0..message.len().div_ceil(64) {
-        *eval = factor.times(*eval ^ message.block(index));
+        *eval = multiply(*eval ^ message.block(index), *p);
     }
-    factor.draw(&mut snow);
-    (factor.times(*eval ^ message.len()) >> 32) as u32 ^ snow.word()
+    (multiply(*eval ^ message.len(), *q) >> 32) as u32 ^ snow.word()
 }
 
-/// P or Q, multiplied by each power of x in GF(2^64).
-struct Factor([u64; 64]);
-
-impl Factor {
-    fn draw(&mut self, snow: &mut Snow3g) {
-        let mut value = u64::from(snow.word()) << 32 | u64::from(snow.word());
-        for multiple in &mut self.0 {
-            *multiple = value;
-            value = value << 1 ^ (value >> 63).wrapping_neg() & 0x1b;
-        }
-    }
-
-    fn times(&self, value: u64) -> u64 {
-        let terms = self.0.iter().enumerate();
-        terms.fold(0, |sum, (bit, multiple)| sum ^ multiple & (value >> bit & 1).wrapping_neg())
-    }
-}
-
-impl Drop for Factor {
-    fn drop(&mut self) {
-        self.0.zeroize();
-    }
+/// MUL64 (TS 35.215 4.3), in which x^64 is x^4 + x^3 + x + 1.
+fn multiply(a: u64, b: u64) -> u64 {
+    let reduce = |wide: u128| {
+        let high = wide >> 64;
+        u128::from(wide as u64) ^ high ^ high << 1 ^ high << 3 ^ high << 4
+    };
+    reduce(reduce(carryless::product(a, b))) as u64
 }
 
 #[derive(Default)]

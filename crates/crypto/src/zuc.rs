@@ -4,7 +4,7 @@ use zeroize::{Zeroize, Zeroizing};
 
 use crate::bits::{Bits, xor_keystream};
 use crate::tables::{Field, table};
-use crate::{Direction, Position};
+use crate::{Direction, Position, carryless};
 
 pub(crate) fn eea3(key: &[u8; 16], position: Position, data: &mut [u8]) {
     let mut zuc = Zuc::default();
@@ -28,9 +28,8 @@ pub(crate) fn eia3(key: &[u8; 16], position: Position, message: Bits) -> u32 {
             word |= 1 << (31 - spare);
         }
         *window = *window << 32 | u64::from(zuc.word());
-        *tag ^= (0..32).fold(0, |sum, bit| {
-            sum ^ (*window >> (32 - bit)) as u32 & (word >> (31 - bit) & 1).wrapping_neg()
-        });
+        // Each bit that is set adds the 32 bits of the window that begin at its place.
+        *tag ^= (carryless::product(*window, word.reverse_bits().into()) >> 32) as u32;
     }
     *tag ^ if spare == 0 { *window as u32 } else { zuc.word() }
 }
