@@ -167,12 +167,22 @@ impl Engine {
         }
         let (admission, handle) = (self.links.admission.clone(), self.handle.clone());
         self.runtime.spawn(async move {
-            for (request, admitted) in admission.admit(requests).await {
-                let (admission, handle) = (admission.clone(), handle.clone());
-                tokio::spawn(async move {
-                    let grant = async { admission.grant(&request, admitted?).await }.await;
-                    handle.send(vector_answer(request, grant)).await;
-                });
+            // A flood is mostly of SIMs that are refused, and those are not worth a task each.
+            let mut refusals = Vec::new();
+            for (request, verdict) in admission.admit(requests).await {
+                match verdict {
+                    Ok(admitted) => {
+                        let (admission, handle) = (admission.clone(), handle.clone());
+                        tokio::spawn(async move {
+                            let grant = admission.grant(&request, admitted).await;
+                            handle.send(vector_answer(request, grant)).await;
+                        });
+                    }
+                    Err(refusal) => refusals.push(vector_answer(request, Err(refusal))),
+                }
+            }
+            for refusal in refusals {
+                handle.send(refusal).await;
             }
         });
     }
