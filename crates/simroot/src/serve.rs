@@ -87,7 +87,7 @@ pub(crate) fn secret_variable(name: &str) -> Option<Zeroizing<String>> {
 }
 
 pub(crate) fn run(arguments: Arguments, globals: &Globals) -> Result<()> {
-    crate::allocator::return_large_buffers();
+    crate::allocator::limit_spare_memory();
     let options = Options { vectors: arguments.vectors, ..arguments.process.options(globals)? };
     let server = Server::start(&arguments.cluster.add_to(options))?;
     announce_readiness();
