@@ -250,6 +250,10 @@ impl Exchange {
         self.network.operate(now, &mut self.ledger, |hse| {
             hse.label(&datagram);
             hse.receive(now, from, &mut datagram);
+            // A server turns to further datagrams in the middle of a batch.
+            if datagram.len().is_multiple_of(2) {
+                hse.turn_to([&datagram[..]].into_iter());
+            }
         });
     }
 

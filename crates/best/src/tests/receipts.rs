@@ -18,6 +18,23 @@ fn a_reading_is_resent_unchanged_and_delivered_once() {
 }
 
 #[test]
+fn a_reading_that_is_receipted_early_in_its_batch_is_stored_with_that_receipt() {
+    let mut pair = Pair::with_receipts().live();
+    let (reading, now, from) = (pair.reading(b"x"), pair.now, pair.node.peer);
+    let hse = &mut pair.network.hse;
+    assert_eq!(hse.receive(now, from, &mut reading.clone()), Outcome::Uplink);
+    hse.turn_to([&reading[..]].into_iter());
+    assert_eq!(hse.receive(now, from, &mut reading.clone()), Outcome::Repeated);
+    let receipts = pair.flush();
+    assert_eq!((receipts.len(), &receipts[0]), (2, &receipts[1]));
+
+    pair.network.restart(now);
+    assert_eq!(pair.up(&reading), receipts[..1]);
+    assert_eq!(pair.delivered(), [b"x"]);
+    assert_eq!(pair.down(&receipts[0]), Event::Receipted);
+}
+
+#[test]
 fn a_receipt_for_another_reading_does_not_count() {
     let mut pair = Pair::with_receipts().live();
     pair.reading(b"x");

@@ -249,6 +249,9 @@ impl World {
     }
 
     fn reach_hse(&mut self, from: Peer, mut datagram: Datagram) {
+        if datagram.len().is_multiple_of(2) {
+            self.network.hse.turn_to([&datagram[..]].into_iter());
+        }
         match self.network.hse.receive(self.now, from, &mut datagram) {
             Outcome::WrongMac => self.note("wrong MAC"),
             Outcome::Repeated => self.note("repeat answered"),
