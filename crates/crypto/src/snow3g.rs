@@ -33,7 +33,7 @@ pub(crate) fn uia2(
     (multiply(*eval ^ message.len(), *q) >> 32) as u32 ^ snow.word()
 }
 
-/// MUL64 (TS 35.215 4.3), in which x^64 is x^4 + x^3 + x + 1.
+/// f9's MUL64, in which x^64 is x^4 + x^3 + x + 1.
 fn multiply(a: u64, b: u64) -> u64 {
     let reduce = |wide: u128| {
         let high = wide >> 64;

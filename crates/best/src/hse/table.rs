@@ -71,6 +71,7 @@ impl Table {
     /// Has the processor fetch these sessions side by side. One at a time, each would be waited for.
     pub(super) fn prefetch(&self, ids: impl Iterator<Item = SessionId>) {
         let likely = |id| self.by_id.iter_hash(self.hasher.hash_one(id)).next().copied();
+        // Each loop is kept short, so that many of its reads are under way at once.
         let slots = Vec::from_iter(Vec::from_iter(ids).into_iter().filter_map(likely));
         for one in slots.into_iter().filter_map(|slot| self.shelves.get(slot)) {
             let Session { id, keys, progress, buckets, timer, .. } = one;

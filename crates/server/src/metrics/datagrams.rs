@@ -42,7 +42,7 @@ impl DatagramMetrics {
             readings: counter("readings", "Readings that this server or an EAS accepted"),
             unlogged: counter(
                 "traffic_log_skipped",
-                "Entries that the traffic log had no time for",
+                "Entries that the traffic log had no time or room for",
             ),
         }
     }
