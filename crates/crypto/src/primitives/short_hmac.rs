@@ -17,13 +17,16 @@ impl ShortHmac {
 
     /// `None` for a key that is longer than a block.
     pub(crate) fn new(key: &[u8]) -> Option<Self> {
+        if key.len() > 64 {
+            return None;
+        }
         let mut pads = [0x36, 0x5c].map(|octet| Secret::<(), 64>::new([octet; 64]));
         let mut states = [INITIAL_HASH; 2];
         pads.iter_mut().for_each(|pad| xor(pad.expose_mut(), key));
         for (state, pad) in states.iter_mut().zip(&pads) {
             compress256(state, core::slice::from_ref(pad.expose()));
         }
-        Some(Self { states }).filter(|_| key.len() <= 64)
+        Some(Self { states })
     }
 
     /// `message` hands its parts to the function that it is given. Returns false if they are too long.

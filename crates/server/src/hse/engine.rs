@@ -111,7 +111,7 @@ impl Engine {
     /// Drops the datagrams that are due, since the database does not work.
     pub(super) fn turn_away(&mut self, now: Timestamp) {
         for (from, datagram) in self.due.iter() {
-            self.hse.turn_away(now, from, datagram, Fate::DatabaseStalled);
+            self.hse.turn_away(now, from, datagram);
         }
         self.due.clear();
     }

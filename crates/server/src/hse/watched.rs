@@ -52,9 +52,9 @@ impl Watched {
         outcome
     }
 
-    /// Records a datagram that the HSE is not given.
-    pub(super) fn turn_away(&mut self, now: Timestamp, from: Peer, datagram: &[u8], fate: Fate) {
-        let record = Record::new(now, self.hse.label(datagram), fate);
+    /// Records a datagram that the HSE is not given, since the database does not work.
+    pub(super) fn turn_away(&mut self, now: Timestamp, from: Peer, datagram: &[u8]) {
+        let record = Record::new(now, self.hse.label(datagram), Fate::DatabaseStalled);
         self.records.push(record.going(Direction::Up, from), datagram, None);
     }
 

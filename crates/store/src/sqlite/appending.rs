@@ -5,12 +5,11 @@ use std::sync::LazyLock;
 
 use rusqlite::ffi::SQLITE_STATIC;
 use rusqlite::types::Assign;
-use rusqlite::{ToSql, params_from_iter};
+use rusqlite::{Connection, ToSql, params_from_iter};
 use simroot_best::hse::Uplinks;
 
-use crate::sql::Sql;
+use crate::Result;
 use crate::tables::millis;
-use crate::{Error, Result};
 
 const COLUMNS: usize = 7;
 
@@ -44,10 +43,7 @@ impl ToSql for Lent<'_> {
     }
 }
 
-pub(super) fn append(transaction: &Sql, uplinks: &Uplinks) -> Result<()> {
-    let Sql::Sqlite(transaction) = transaction else {
-        return Err(Error::Backend("this needs a SQLite database".into()));
-    };
+pub(super) fn append(transaction: &Connection, uplinks: &Uplinks) -> Result<()> {
     let mut imsis = String::with_capacity(16 * uplinks.len());
     uplinks.iter().for_each(|uplink| _ = write!(imsis, "{} ", uplink.imsi));
     let mut rows = uplinks.iter().zip(imsis.split(' ')).map(|(uplink, imsi)| -> [_; COLUMNS] {
@@ -102,7 +98,7 @@ mod tests {
                 sent.push(uplink(sent.len() as u32));
                 batch.push(&sent[sent.len() - 1]);
             }
-            store.write(|transaction| append(transaction, &batch)).unwrap();
+            store.sqlite().unwrap().transact(|transaction| append(transaction, &batch)).unwrap();
         }
         let stored = store.uplinks(1, Page { after: None, limit: 1000 }).unwrap();
         assert_eq!(stored.len(), sent.len());

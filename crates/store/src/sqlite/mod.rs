@@ -67,9 +67,14 @@ impl Database {
 
 impl Sqlite {
     pub(crate) fn write<T>(&self, work: impl FnOnce(&Sql) -> Result<T>) -> Result<T> {
+        self.transact(|transaction| work(&Sql::Sqlite(transaction)))
+    }
+
+    /// [`Self::write`], for work that only SQLite does.
+    fn transact<T>(&self, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
         let mut writer = lock(&self.writer);
         let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        let result = work(&Sql::Sqlite(&transaction))?;
+        let result = work(&transaction)?;
         transaction.commit()?;
         Ok(result)
     }

@@ -6,7 +6,7 @@
 use super::appending::append;
 use super::folding;
 use crate::database::Engine;
-use crate::sql::{execute, only, params, visit};
+use crate::sql::{Sql, execute, only, params, visit};
 use crate::tables::{recover, revocation, settle_downlinks};
 use crate::{Commit, Database, Error, Result, Revocation, Sessions};
 
@@ -16,8 +16,9 @@ pub(crate) fn row_name(id: i64) -> Vec<u8> {
 
 impl Sessions for Database {
     fn commit(&self, commit: &Commit) -> Result<()> {
-        self.sqlite()?.write(|transaction| {
-            append(transaction, &commit.changes.uplinks)?;
+        self.sqlite()?.transact(|connection| {
+            append(connection, &commit.changes.uplinks)?;
+            let transaction = &Sql::Sqlite(connection);
             let save = "INSERT OR REPLACE INTO sessions
                 VALUES (?, ?, ?, (SELECT coalesce(max(id), 0) FROM uplinks))";
             for session in &commit.changes.saved {
